@@ -1,0 +1,1 @@
+"""One folder a model: its driver, its simulated twin, and its ranges and accuracy."""

@@ -1,0 +1,1 @@
+"""Lot statistics, gauge studies and cycling data."""

@@ -1,0 +1,1 @@
+"""Instrument roles, the station, the load board, power sequencing and the ratings guard."""

@@ -1,0 +1,1 @@
+"""A piecewise-linear circuit solver and the analog blocks that models are built from."""

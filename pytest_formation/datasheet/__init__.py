@@ -1,0 +1,1 @@
+"""A part as data: table entries, limits, units, pins and ratings."""

@@ -1,0 +1,57 @@
+"""A part: its table, pins, ratings and supplies."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError, nearest
+from .entry import Entry
+from .level import Level
+
+
+@dataclass(frozen=True)
+class Rating:
+    """The absolute maximum voltage of some pins, against ground."""
+
+    pins: tuple[str, ...]
+    min: Level | None
+    max: Level | None
+
+
+@dataclass(frozen=True)
+class Rail:
+    """A supply pin, and the current at which its source must limit."""
+
+    pin: str
+    current_limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One orderable variant of a family, with the entries that apply to it."""
+
+    name: str
+    title: str
+    folder: Path
+    # The dotted name under which the folder's Python files are imported.
+    package: str
+    codes: tuple[str, ...]
+    entries: tuple[Entry, ...]
+    # Pin name to package pin numbers.
+    pins: Mapping[str, tuple[int, ...]]
+    grounds: tuple[str, ...]
+    ratings: tuple[Rating, ...]
+    # Absolute maximum ambient temperature, °C.
+    temperature_rating: tuple[float, float]
+    # In power-on order. They go off in reverse.
+    rails: tuple[Rail, ...]
+    # Named sets of rail voltages. The first is the default.
+    supply_sets: Mapping[str, Mapping[str, float]]
+    constants: Mapping[str, float]
+
+    def entry(self, spec: str) -> Entry:
+        for entry in self.entries:
+            if entry.spec == spec:
+                return entry
+        hint = nearest(spec, (entry.spec for entry in self.entries))
+        raise InputError(f"{self.name} has no entry '{spec}'; {hint}")

@@ -1,0 +1,52 @@
+"""The errors that users see. Each message is one line that names the cause."""
+
+from collections.abc import Iterable
+
+
+class FormationError(Exception):
+    """Base of every error that is shown without a traceback."""
+
+
+class InputError(FormationError):
+    """An option or a file is wrong."""
+
+
+class BenchError(FormationError):
+    """The bench is at fault, so nothing is known about the part."""
+
+
+class InstrumentError(BenchError):
+    """An instrument refused a command, answered nonsense, or did not answer."""
+
+
+class OverloadError(InstrumentError):
+    """A reading lies beyond the range in use."""
+
+
+class ComplianceError(InstrumentError):
+    """A source is at its limit, so the stimulus is not the one asked for."""
+
+
+class WiringError(BenchError):
+    """The load board lacks a connection, or the one asked for would short two sources."""
+
+
+class RatingsError(BenchError):
+    """A stimulus would exceed, or has exceeded, the part's absolute maximum ratings."""
+
+
+class MissingEquipment(FormationError):
+    """The station lacks what a measurement needs."""
+
+
+class PartFault(FormationError):
+    """The part misbehaves so badly that the quantity has no value. It fails the part."""
+
+
+def nearest(name: str, choices: Iterable[str]) -> str:
+    """A hint for an error message: the valid choice closest to `name`, in any letter case."""
+    from difflib import get_close_matches
+
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0)
+    return f"did you mean '{by_folded[close[0]]}'?" if close else "there is none to choose from"

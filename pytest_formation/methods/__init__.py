@@ -1,0 +1,1 @@
+"""How to measure a quantity, written once for every part."""

@@ -1,0 +1,61 @@
+"""One judged value, and the samples behind it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Verdict = Literal["pass", "fail", "marginal", "typical", "error", "not_measured"]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A row of measurements.csv. Numbers are in `unit`; `min` and `max` are what `value` was judged by."""
+
+    spec: str
+    parameter: str
+    verdict: Verdict
+    section: str = ""
+    # "limit", "capability", "typical", or "check" for a value that is not in the table.
+    kind: str = "check"
+    # Unique in a run and the same from run to run: the entry, its swept conditions, and which end of a range.
+    case: str = ""
+    conditions: str = ""
+    temperature_c: float | None = None
+    value: float | None = None
+    # Expanded, k = 2.
+    uncertainty: float | None = None
+    unit: str = ""
+    min: float | None = None
+    typ: float | None = None
+    max: float | None = None
+    # ">=" or "<=" where the true value lies beyond `value`, out of the bench's or the ratings' reach.
+    relation: Literal["", ">=", "<="] = ""
+    # Why there is no value, or what else a reader must know.
+    note: str = ""
+    # Station time spent on it.
+    seconds: float = 0.0
+
+    @property
+    def margin(self) -> float | None:
+        """Distance to the nearer limit, in `unit`; negative outside."""
+        if self.value is None or not math.isfinite(self.value):
+            return None
+        margins = [] if self.min is None else [self.value - self.min]
+        margins += [] if self.max is None else [self.max - self.value]
+        return min(margins, default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A sweep or waveform to plot. Axis labels carry their units: `Frequency / Hz`."""
+
+    title: str
+    x_label: str
+    y_label: str
+    # Curve name to its x and y values.
+    curves: Mapping[str, tuple[Sequence[float], Sequence[float]]]
+    log_x: bool = False
+    log_y: bool = False
+    # The datasheet figure that it reproduces, if any: `Figure 12`.
+    figure: str = ""

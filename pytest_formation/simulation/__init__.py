@@ -1,0 +1,1 @@
+"""What stands behind the VISA connection when there is no hardware."""

@@ -1,0 +1,50 @@
+"""Seeded randomness that does not depend on the order of the tests."""
+
+import hashlib
+import random
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Chance:
+    """Fixed errors by name, and noise that restarts with each episode (a test, or a shared reading)."""
+
+    def __init__(self, seed: int, owner: str = "", parent: "Chance | None" = None) -> None:
+        self._prefix = f"{seed}/{owner}/"
+        self._seed = seed
+        self._root: Chance = parent or self
+        self._fixed: dict[str, float] = {}
+        self._episode = ""
+        self._begun = 0
+        self._streams_from = -1
+        self._stream = random.Random(0)
+
+    def of(self, owner: str) -> "Chance":
+        """An independent source that follows this one's episodes."""
+        return Chance(self._seed, owner, self._root)
+
+    def begin(self, episode: str) -> None:
+        self._root._episode = episode
+        self._root._begun += 1
+
+    def fixed(self, name: str) -> float:
+        """Uniform in -1 to 1, and always the same for this seed, owner and name."""
+        if name not in self._fixed:
+            self._fixed[name] = self._digest(name) / 2**63 - 1
+        return self._fixed[name]
+
+    def normal(self) -> float:
+        return self._current_stream().gauss()
+
+    def normals(self, count: int) -> NDArray[np.float64]:
+        return np.random.default_rng(self._current_stream().getrandbits(64)).standard_normal(count)
+
+    def _current_stream(self) -> random.Random:
+        if self._streams_from != self._root._begun:
+            self._streams_from = self._root._begun
+            self._stream.seed(self._digest(f"episode/{self._root._episode}"))
+        return self._stream
+
+    def _digest(self, name: str) -> int:
+        return int.from_bytes(hashlib.blake2b((self._prefix + name).encode(), digest_size=8).digest())

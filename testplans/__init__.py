@@ -1,0 +1,1 @@
+"""One folder a part family: its datasheet, load board, model and plans."""
