@@ -1,0 +1,98 @@
+"""What a run was: the unit, the bench, the plan and the table it was judged by."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from ..datasheet.entry import Entry
+
+RunVerdict = Literal["pass", "fail", "error", "aborted"]
+
+
+@dataclass(frozen=True)
+class InstrumentInfo:
+    """One instrument of the station."""
+
+    name: str
+    model: str = ""
+    address: str = ""
+    # Its own answer to the identity query: maker, model, serial number, firmware.
+    identity: str = ""
+    # ISO dates, or empty where the station does not state them.
+    calibrated: str = ""
+    calibration_due: str = ""
+
+
+@dataclass(frozen=True)
+class TableRow:
+    """A table entry as printed. A limit such as `AVEE + 1.5` stays an expression."""
+
+    spec: str
+    section: str
+    parameter: str
+    conditions: str = ""
+    min: str = ""
+    typ: str = ""
+    max: str = ""
+    unit: str = ""
+    kind: str = "limit"
+    source: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunInfo:
+    """All that is known of a run before its first measurement."""
+
+    part: str
+    simulated: bool
+    title: str = ""
+    serial: str = ""
+    lot: str = ""
+    operator: str = ""
+    station: str = ""
+    load_board: str = ""
+    instruments: tuple[InstrumentInfo, ...] = ()
+    plan: str = ""
+    # Of the plan and its limits: see `checksum_of`.
+    checksum: str = ""
+    seed: int | None = None
+    # The true values forced on a simulated specimen, by entry.
+    sim_set: Mapping[str, float] = field(default_factory=dict)
+    table: tuple[TableRow, ...] = ()
+
+
+def table_of(entries: Iterable[Entry]) -> tuple[TableRow, ...]:
+    """A part's entries as a run stores them."""
+    return tuple(
+        TableRow(
+            spec=entry.spec,
+            section=entry.section,
+            parameter=entry.parameter,
+            conditions=entry.conditions_text,
+            min="" if entry.min is None else str(entry.min),
+            typ="" if entry.typ is None else str(entry.typ),
+            max="" if entry.max is None else str(entry.max),
+            unit=entry.unit,
+            kind=entry.kind,
+            source=entry.source,
+            note=entry.note,
+        )
+        for entry in entries
+    )
+
+
+def checksum_of(folder: Path, *others: Path) -> str:
+    """SHA-256 of a part folder's code and data, and of other files such as site limits.
+
+    Line endings do not count, so that a checkout on Windows gives the same.
+    """
+    # Not recursive: results may be kept under a user's part folder.
+    own = [path for path in folder.iterdir() if path.suffix in (".py", ".csv", ".toml") and path.is_file()]
+    digest = hashlib.sha256()
+    for path in [*sorted(own, key=lambda path: path.name), *others]:
+        content = path.read_bytes().replace(b"\r\n", b"\n")
+        digest.update(f"{path.name}\0{len(content)}\0".encode(errors="replace") + content)
+    return f"sha256:{digest.hexdigest()}"
