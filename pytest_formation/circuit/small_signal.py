@@ -1,0 +1,55 @@
+"""AC and noise analysis about the operating point."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .form import Form
+from .solver import Solver
+from .stamps import Floats
+
+Phasors = NDArray[np.complex128]
+
+# The 1/f noise in a DC reading, as a natural log of the ratio of the frequencies that it spans.
+_FLICKER_SPAN = 2.3
+
+
+def response(solver: Solver, name: str, hertz: float) -> Phasors:
+    """`[nets, inputs]` for a unit sine on input `name`."""
+    system = solver.operating_point().system
+    column = system.size + solver.input_index(name)
+    phasors = np.zeros(system.width, dtype=np.complex128)
+    phasors[column] = 1.0
+    phasors[: system.size] = np.linalg.solve(_admittance(solver, hertz), -solver.region.matrix[:, column])
+    return phasors
+
+
+def stays_linear(solver: Solver, phasors: Phasors) -> bool:
+    """Whether a sine of this size reaches no corner, slew limits included."""
+    guards = solver.system.guards
+    return bool(np.all(np.abs(guards @ phasors) <= np.abs(guards @ solver.point) + 1e-9))
+
+
+def noise_power(solver: Solver, value: Form, frequencies: Floats) -> Floats:
+    """The power density of `value` at each frequency, in its unit squared per hertz."""
+    system = solver.operating_point().system
+    wanted = system.vector(value)[: system.size]
+    sources = system.noise_matrix(solver.passed)
+    gains = np.array([np.linalg.solve(_admittance(solver, f).T, wanted) for f in frequencies]) @ sources
+    powers = solver.noise_density**2 * (1 + solver.noise_corner / frequencies[:, None])
+    return np.asarray((np.abs(gains) ** 2 * powers).sum(axis=1))
+
+
+def reading_noise(solver: Solver, value: Form, aperture: float) -> float:
+    """The standard deviation of the mean of `value` over `aperture` seconds, from the gains at DC."""
+    system, region = solver.operating_point().system, solver.region
+    key = tuple(value.terms.items())
+    if key not in region.memo:
+        wanted = system.vector(value)[: system.size]
+        region.memo[key] = (wanted @ region.inverse @ system.noise_matrix(solver.passed)) ** 2
+    bandwidth = 1 / (2 * aperture) + _FLICKER_SPAN * solver.noise_corner
+    return float(np.sqrt(region.memo[key] @ (solver.noise_density**2 * bandwidth)))
+
+
+def _admittance(solver: Solver, hertz: float) -> Phasors:
+    system = solver.system
+    return np.asarray(solver.region.matrix[:, : system.size] + 2j * np.pi * hertz * system.capacitance)

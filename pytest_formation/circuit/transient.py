@@ -1,0 +1,186 @@
+"""Transient analysis: second-order steps, cut short wherever something switches."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .behaviour import Behaviour
+from .form import Form
+from .signals import Signal
+from .solver import NoSolution, Solver
+from .stamps import Floats
+from .walk import TOLERANCE
+
+# After a discontinuity the step starts this much shorter, and grows fourfold.
+_RESTART = 64
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 256
+_MOST_EVENTS_AT_ONCE = 1000
+
+
+class Transient:
+    """Runs from the operating point at time zero. Each of `signals` is an input's name and its start time."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        interval: float,
+        probes: Sequence[Form],
+        signals: Mapping[str, tuple[Signal, float]] | None = None,
+    ) -> None:
+        self._solver, self._interval, self._probes = solver, interval, probes
+        self._signals = signals or {}
+        self._every_corner = np.ones(len(solver.passed), dtype=bool)
+        self._times: list[Floats] = []
+        self._values: list[Floats] = []
+        self._drive(0.0)
+        solver.operating_point().time = 0.0
+        self._keep(np.zeros(1), solver.point[None, :])
+        for behaviour in solver.behaviours:
+            behaviour.wake = math.inf
+            behaviour.begin(solver)
+        self._restart()
+
+    @property
+    def samples(self) -> tuple[Floats, Floats]:
+        """The times so far, and a column for each probe."""
+        return np.concatenate(self._times), np.concatenate(self._values)
+
+    def advance(self, until: float) -> "Transient":
+        solver = self._solver
+        stalled = 0
+        while solver.time < until:
+            before = solver.time
+            if not self._wake_sleeper():
+                corner = self._next_corner()
+                wake = min((behaviour.wake for behaviour in solver.behaviours), default=math.inf)
+                steps = (min(corner, wake, until + self._interval) - solver.time) / self._interval
+                if self._last_change is None or steps < 2 or not self._run_block(int(steps), corner):
+                    self._single_step(corner, wake)
+            stalled = stalled + 1 if solver.time - before < self._interval * 1e-6 else 0
+            if stalled > _MOST_EVENTS_AT_ONCE:
+                raise NoSolution("the simulated circuit switches without end")
+        solver.changed = True
+        return self
+
+    def _restart(self) -> None:
+        self._step = self._interval / _RESTART
+        self._block = _SHORTEST_BLOCK
+        # The change of the nets over the last step, if that was a whole one.
+        self._last_change: Floats | None = None
+        system = self._solver.system
+        watched = [(b, index, f) for b in self._solver.behaviours for index, f in enumerate(b.watched())]
+        self._watchers = [(behaviour, index) for behaviour, index, _ in watched]
+        self._watched = np.array([system.vector(f) for _, _, f in watched]).reshape(-1, system.width)
+
+    def _drive(self, time: float) -> None:
+        for name, (signal, start) in self._signals.items():
+            self._solver.set(name, signal.at(max(time - start, 0.0)))
+
+    def _next_corner(self) -> float:
+        now = self._solver.time + self._interval * 1e-9
+        corners = [
+            start if now < start else start + signal.next_corner(now - start)
+            for signal, start in self._signals.values()
+        ]
+        return min(corners, default=math.inf)
+
+    def _keep(self, times: Floats, points: Floats) -> None:
+        system = self._solver.system
+        rows = np.array([system.vector(probe) for probe in self._probes]).reshape(-1, system.width)
+        self._times.append(times)
+        self._values.append(points @ rows.T)
+
+    def _wake_sleeper(self) -> bool:
+        for behaviour in self._solver.behaviours:
+            if behaviour.wake <= self._solver.time:
+                behaviour.wake = math.inf
+                self._react(behaviour, None)
+                return True
+        return False
+
+    def _react(self, behaviour: Behaviour, crossed: int | None) -> None:
+        behaviour.react(self._solver, crossed)
+        self._restart()
+
+    def _single_step(self, corner: float, wake: float) -> None:
+        solver, size = self._solver, self._solver.system.size
+        start, began = solver.point, solver.time
+        at_corner = began + self._step >= corner
+        # Rounded so that a repeating signal meets the same cached equations in every period.
+        step = float(f"{corner - began:.6g}") if at_corner else self._step
+        ended = corner if at_corner else began + step
+        self._drive(ended)
+        if self._last_change is None or at_corner:
+            solved = solver.step(self._every_corner, 1 / step, start[:size] / step)
+        else:
+            past = (1.5 * start[:size] + 0.5 * self._last_change) / step
+            solved = solver.step(self._every_corner, 1.5 / step, past)
+        if not solved:
+            self._subdivide(step)
+
+        fraction, crossed = min((wake - began) / (ended - began), 1.0), None
+        before, after = np.minimum(self._watched @ start, 0.0), self._watched @ solver.point
+        for index in np.flatnonzero(after > 0):
+            if (reached := before[index] / (before[index] - after[index])) < fraction:
+                fraction, crossed = float(reached), int(index)
+        if fraction < 1:
+            solver.move_to(start + fraction * (solver.point - start))
+            ended = wake if crossed is None else began + fraction * (ended - began)
+        solver.time = ended
+        self._keep(np.array([ended]), solver.point[None, :])
+
+        if crossed is not None:
+            self._react(*self._watchers[crossed])
+        elif at_corner or fraction < 1:
+            self._restart()
+        elif step < self._interval:
+            self._step = min(step * 4, self._interval)
+        else:
+            self._last_change = solver.point[:size] - start[:size]
+
+    def _subdivide(self, step: float) -> None:
+        """Positive feedback can leave a long step with no path to its end; shorter ones have one."""
+        solver, left, piece = self._solver, step, step / 8
+        while left > step * 1e-9:
+            piece = min(piece, left)
+            if solver.step(self._every_corner, 1 / piece, solver.point[: solver.system.size] / piece):
+                left -= piece
+                piece *= 2
+            elif (piece := piece / 8) < step * 1e-12:
+                raise NoSolution("the simulated circuit has no transient solution")
+
+    def _run_block(self, most: int, corner: float) -> bool:
+        """Inside one region a step is a linear recurrence: take many, and keep those that stayed inside."""
+        solver, system, step = self._solver, self._solver.system, self._interval
+        assert self._last_change is not None
+        size, count = system.size, min(most, self._block)
+        region = system.region(solver.passed, 1.5 / step)
+        if "recurrence" not in region.memo:
+            memory = region.inverse @ system.capacitance * (0.5 / step)
+            region.memo["recurrence"] = np.hstack([-memory, 4 * memory])
+        recurrence = region.memo["recurrence"]
+
+        self._drive(min(solver.time + step, corner))
+        first = np.concatenate([solver.point[:size], solver.inputs])
+        input_change = first[size:] - solver.point[size:]
+        past = (1.5 * first[:size] + 0.5 * self._last_change) / step
+        changes = np.empty((count + 1, size))
+        changes[0] = self._last_change
+        changes[1] = region.inverse @ (system.capacitance @ past - region.matrix @ first)
+        push = -region.inverse @ (region.matrix[:, size:] @ input_change)
+        for index in range(1, count):
+            changes[index + 1] = recurrence @ changes[index - 1 : index + 1].ravel() + push
+        steps = np.arange(1, count + 1)
+        points = solver.point + np.hstack([changes[1:].cumsum(axis=0), np.outer(steps, input_change)])
+
+        outside = (points @ system.guards.T) * np.where(solver.passed, -1.0, 1.0) > 10 * TOLERANCE
+        stopped = outside.any(axis=1) | (points @ self._watched.T > 0).any(axis=1)
+        good = int(stopped.argmax()) if stopped.any() else count
+        if good:
+            self._keep(solver.time + step * steps[:good], points[:good])
+            solver.time += step * good
+            solver.point = points[good - 1]
+            self._last_change = changes[good]
+        self._block = min(self._block * 2, _LONGEST_BLOCK) if good == count else _SHORTEST_BLOCK
+        return good > 0

@@ -1,0 +1,70 @@
+"""Katzenelson's method: head for this region's solution, stop at the first corner, turn, and repeat."""
+
+import numpy as np
+
+from .stamps import Flags, Floats
+from .system import System
+
+# Volts past a corner that still count as on it.
+TOLERANCE = 1e-10
+# Rounding behind a gain of a billion can put a solution just outside each of two neighbouring regions.
+_LOOSE_TOLERANCE = 1e-6
+_MOST_CORNERS = 1000
+
+
+def walk(
+    system: System,
+    start: Floats,
+    passed: Flags,
+    inputs: Floats,
+    active: Flags,
+    rate: float = 0.0,
+    history: Floats | float = 0.0,
+) -> tuple[Floats, Flags] | None:
+    """Solve `matrix(rate) @ [nets, inputs] = history`, from `start`, which lies beyond the `passed` corners.
+
+    Only `active` corners are turned. Returns None at a fold, where positive feedback turns the path back.
+    """
+    size = system.size
+    point = start
+    distance = None
+    seen: set[bytes] = set()
+    precise = False
+    for _ in range(_MOST_CORNERS):
+        target = np.concatenate([point[:size], inputs])
+        region = system.region(passed, rate) if precise else system.known_region(passed, rate)
+        if region is None:
+            matrix = system.matrix(passed, rate)
+            target[:size] -= np.linalg.solve(matrix[:, :size], matrix @ target - history)
+        else:
+            # The second pass wins back the digits that high gain costs the first.
+            for _ in range(2):
+                target[:size] -= region.inverse @ (region.matrix @ target - history)
+
+        beyond = system.guards @ target
+        outside = np.where(passed, -beyond, beyond) * active
+        worst = outside.max(initial=0.0)
+        repeated = passed.tobytes() in seen
+        if not worst < np.inf:
+            return None
+        if worst <= (_LOOSE_TOLERANCE if repeated else TOLERANCE) or (repeated and region is None):
+            if region is not None:
+                return target, passed
+            precise = True
+            continue
+        if repeated:
+            return None
+        seen.add(passed.tobytes())
+
+        if distance is None:
+            distance = system.guards @ point
+        crossed = np.flatnonzero(outside > TOLERANCE)
+        inside = np.maximum(np.where(passed[crossed], distance[crossed], -distance[crossed]), 0.0)
+        fractions = inside / (inside + outside[crossed])
+        first = int(fractions.argmin())
+        point = point + fractions[first] * (target - point)
+        distance = distance + fractions[first] * (beyond - distance)
+        passed = passed.copy()
+        passed[crossed[first]] ^= True
+        precise = False
+    return None
