@@ -92,7 +92,7 @@ def _check_headings(table: Table) -> None:
             continue
         folded = heading.casefold()
         meant = re.findall(r"(?<![a-z])(min|typ|max)(?:imum|ical)?(?![a-z])", folded)
-        if meant := meant or get_close_matches(folded, absent, cutoff=0.65):
+        if meant := meant or get_close_matches(folded, absent, cutoff=0.75):
             raise InputError(f"{place}: unknown column {heading!r}; did you mean '{meant[0]}'?")
     if not table.columns.keys() & LIMIT_COLUMNS:
         raise InputError(f"{place}: the table needs a min, typ or max column")
@@ -125,7 +125,7 @@ def _entry(cells: Mapping[str, str], section: str, scope: Scope, decimal: str | 
         )
     if not unit:
         raise InputError(f"'{parameter}' has no unit; give one (V/V for a plain ratio)")
-    scale(unit)
+    prefixed = scale(unit) != 1
     reader = ConditionReader(scope.constants, scope.supply_sets, decimal)
     choices = reader.read(cells["conditions"], scope.defaults)
     constants = {name: value for name, value in scope.constants.items() if name not in choices}
@@ -134,6 +134,9 @@ def _entry(cells: Mapping[str, str], section: str, scope: Scope, decimal: str | 
     def parse(text: str) -> Level:
         level = parse_level(text, unit, constants, decimal)
         check_names(level, [*scope.pins, *constants, *numeric], "pin, constant or numeric condition")
+        if level.terms and prefixed:
+            name = level.terms[0][0]
+            raise InputError(f"{name} is not in {unit}; write the row in a unit without a prefix, such as V")
         return level
 
     written = {column: cells[column] for column in LIMIT_COLUMNS}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from ..errors import InputError, nearest
-from ..files.numbers import parse_number, plain_signs
+from ..files.numbers import AmbiguousNumber, parse_number, plain_signs
 from .level import Level
 
 # A number's digits, for patterns that find one inside other text.
@@ -44,6 +44,9 @@ _SUGGESTIONS = (
     *_UNPREFIXED,
     "√Hz",
 )
+# What Ω or µ becomes when it is saved in a code page that lacks it, or read in the wrong one.
+_LOST_SIGN = re.compile(r"[kMGm]?[?\ufffdÙ½]|[?\ufffdì][VAFsWHS]")
+_LOST_SIGN_HINT = "a sign was lost in saving; write ohm, u or rtHz, or save the file as UTF-8"
 _QUANTITY = re.compile(rf"([-+±]? ?{_DIGITS}) ?(.*)")
 
 NAME = r"[^\W\d]\w*"
@@ -81,8 +84,8 @@ def _split_unit(unit: str) -> tuple[str, int]:
     if len(known) < len(written):
         repaired = "/".join(text if _simple(text) else _closest(text) for text in written)
         hint = nearest(unit, [re.sub(r"\bu", "µ", repaired)])
-        if "?" in unit or "\ufffd" in unit:
-            hint = "a sign was lost in saving: write ohm, u or rtHz, or save as UTF-8"
+        if "?" in unit or _LOST_SIGN.fullmatch(unit):
+            hint = _LOST_SIGN_HINT
         raise InputError(f"unknown unit '{unit}'; {hint}")
     bases, powers = zip(*known, strict=True)
     return "/".join(bases), powers[0] - sum(powers[1:])
@@ -118,16 +121,18 @@ def prefix_power(text: str) -> int | None:
 def parse_quantity(text: str, decimal: str | None = None) -> float | None:
     """The SI value of `2 kΩ`, `10k` or `-40`, or None if the text is no number with an optional unit."""
     quantity = _QUANTITY.fullmatch(plain_signs(text))
-    if quantity is None or not re.search("[0-9]$|^[^.,]*[.,]$", quantity[1]):
+    if quantity is None:
         return None
     number, unit = quantity.groups()
-    power = prefix_power(unit) if unit else 0
-    if power is None:
-        try:
-            power = _split_unit(unit)[1]
-        except InputError:
-            return None
-    return _shifted(parse_number(number, decimal), power)
+    if _LOST_SIGN.fullmatch(unit):
+        raise InputError(f"'{text}': {_LOST_SIGN_HINT}")
+    try:
+        power = prefix_power(unit) if unit else 0
+        return _shifted(parse_number(number, decimal), _split_unit(unit)[1] if power is None else power)
+    except AmbiguousNumber:
+        raise
+    except InputError:
+        return None
 
 
 def parse_level(

@@ -5,11 +5,11 @@ import re
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 
-from ..errors import InputError, nearest
+from ..errors import InputError
 from .numbers import decimal_mark, parse_number
 from .text import open_text
 
@@ -94,6 +94,7 @@ def read_table(
         Table(path, delimiter, number, headings, _positions(headings, wanted))
         for delimiter in (declared[1] if declared else _DELIMITERS)
         for number, headings in _possible_headers(head, delimiter)
+        if len(headings) > 1 or len(needed) <= 1
     ]
     complete = [table for table in candidates if table.columns and needed.keys() <= table.columns.keys()]
     if not complete:
@@ -146,30 +147,36 @@ def _possible_headers(head: list[str], delimiter: str) -> Iterator[tuple[int, tu
         return
 
 
+@lru_cache(maxsize=1024)
 def _folded(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
-def _matches(headings: Sequence[str], name: str, aliases: Sequence[str | re.Pattern[str]]) -> list[int]:
-    """The positions of the headings that fit the first of the column's names that fits any."""
-    for alias in (name, *aliases):
-        if isinstance(alias, str):
-            folded = _folded(alias)
-            found = [at for at, heading in enumerate(headings) if heading and _folded(heading) == folded]
-        else:
-            found = [at for at, heading in enumerate(headings) if alias.fullmatch(heading)]
-        if found:
-            return found
-    return []
+def _matches(headings: Sequence[str], wanted: Columns) -> dict[str, list[int]]:
+    """For each column, the positions of the headings that fit the first of its names that fits any."""
+    by_folded: dict[str, list[int]] = {}
+    for at, heading in enumerate(headings):
+        if heading:
+            by_folded.setdefault(_folded(heading), []).append(at)
+    matches = {}
+    for name, aliases in wanted.items():
+        for alias in (name, *aliases):
+            if isinstance(alias, str):
+                found = by_folded.get(_folded(alias))
+            else:
+                found = [at for at, heading in enumerate(headings) if alias.fullmatch(heading)]
+            if found:
+                matches[name] = found
+                break
+    return matches
 
 
 def _positions(headings: Sequence[str], wanted: Columns) -> dict[str, int]:
-    return {name: at[0] for name, aliases in wanted.items() if (at := _matches(headings, name, aliases))}
+    return {name: found[0] for name, found in _matches(headings, wanted).items()}
 
 
 def _refuse_repeated_columns(table: Table, wanted: Columns) -> None:
-    for name in table.columns:
-        first, *others = _matches(table.headings, name, wanted[name])
+    for name, (first, *others) in _matches(table.headings, wanted).items():
         if others:
             raise InputError(
                 f"{table.path}, row {table.header_row}: columns {first + 1} and {others[0] + 1} "
@@ -178,10 +185,13 @@ def _refuse_repeated_columns(table: Table, wanted: Columns) -> None:
 
 
 def _no_header(path: Path, candidates: list[Table], needed: Columns) -> InputError:
+    from difflib import get_close_matches
+
     best = max(candidates, key=lambda table: len(table.columns), default=None)
     if best is None or not best.columns:
         return InputError(f"{path}: no header row; it needs the columns {', '.join(needed)}")
     missing = next(name for name in needed if name not in best.columns)
     unused = [text for at, text in enumerate(best.headings) if text and at not in best.columns.values()]
-    hint = f"rename one to that ({nearest(missing, unused)})" if unused else "add it"
+    closest = get_close_matches(missing, unused, n=1, cutoff=0)
+    hint = f"add it, or rename {closest[0]!r} if that is the one" if closest else "add it"
     return InputError(f"{path}, row {best.header_row}: no column '{missing}'; {hint}")
