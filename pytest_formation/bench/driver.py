@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..clock import Clock
-from ..errors import InstrumentError
+from ..errors import InputError, InstrumentError, nearest
 from ..uncertainty import SharedErrors
 from .link import Link, NoReply
 
@@ -49,6 +49,8 @@ class Driver(ABC):
     ERROR_QUERY: ClassVar[str] = ":SYST:ERR?"
     # Whether the instrument takes several commands on a line.
     CHAINS: ClassVar[bool] = True
+    # The most on one line, for an instrument with a small input buffer.
+    LONGEST_CHAIN: ClassVar[int] = 64
 
     def __init__(
         self, link: Link, clock: Clock, model: "Model", options: Mapping[str, Any] | None = None
@@ -72,6 +74,13 @@ class Driver(ABC):
     @abstractmethod
     def turn_off(self) -> None:
         """Make every output harmless and confirm it, assuming nothing about the instrument's state."""
+
+    def choice(self, option: str, *choices: str) -> str:
+        """One of the station's options, in any letter case. The first choice is the default."""
+        value = str(self.options.get(option, choices[0]))
+        if value.lower() not in choices:
+            raise InputError(f"{self.link.name}: {option} cannot be '{value}'; {nearest(value, choices)}")
+        return value.lower()
 
     def identify(self) -> Identity:
         """Who answers at this address. Raises unless it is this model."""
@@ -104,6 +113,11 @@ class Driver(ABC):
         """Stop trusting the remembered settings."""
         self._settings.clear()
         self._failures = self.link.failures
+
+    def forget_only(self, *headers: str) -> None:
+        """The same, for settings that another command disturbs."""
+        for header in headers:
+            self._settings.pop(header, None)
 
     def held(self, header: str) -> str | None:
         """The value last given to a setting, if it is known to hold still."""
@@ -160,7 +174,11 @@ class Driver(ABC):
 
     def _exchange(self, commands: Sequence[str], takes: float) -> str:
         try:
-            return self._chained(commands, takes) if self.CHAINS else self._one_by_one(commands, takes)
+            if not self.CHAINS:
+                return self._one_by_one(commands, takes)
+            starts = range(0, len(commands), self.LONGEST_CHAIN)
+            replies = [self._chained(commands[at : at + self.LONGEST_CHAIN], takes) for at in starts]
+            return ";".join(filter(None, replies))
         except BaseException:
             self.forget()
             raise

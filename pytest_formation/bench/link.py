@@ -34,7 +34,7 @@ class Link:
         self.timeout = timeout
         self.listeners: list[Listener] = []
         self.address = str(resource.resource_name)
-        self.termination = "\n"
+        self._write_termination = self._read_termination = "\n"
         self.probe = "*IDN?"
         self.probe_answer = re.compile(r"^[A-Za-z][^,]*,[^,]*,[^,]*,")
         # Counts failures, so that a driver can tell when what it remembers has become doubtful.
@@ -45,6 +45,11 @@ class Link:
         self._milliseconds = 0
         self._prepare()
 
+    def terminate_with(self, write: str, read: str) -> None:
+        """Use other line endings than LF. A CR before the end of a reply is dropped anyway."""
+        self._write_termination = write
+        self.resource.read_termination = self._read_termination = read
+
     def write(self, message: str) -> None:
         """Send, even while replies are out of step: turning a source off must not wait on anything."""
         try:
@@ -52,7 +57,7 @@ class Link:
                 self._mend()
             self._tell("write", message)
             self._allow(self.timeout)
-            self.resource.write_raw((message + self.termination).encode("ascii"))
+            self.resource.write_raw((message + self._write_termination).encode("ascii"))
         except Exception as error:  # Backends raise anything, down to a bare Exception.
             raise self._lost(f"cannot send '{message}': {error}") from error
 
@@ -174,7 +179,7 @@ class Link:
 
     def _prepare(self) -> None:
         self._milliseconds = 0
-        self.resource.read_termination = "\n"
+        self.resource.read_termination = self._read_termination
         self._serial: dict[str, object] = {}
         if self.address.startswith("ASRL"):
             for setting in _SERIAL_SETTINGS:

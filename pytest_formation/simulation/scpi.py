@@ -134,6 +134,7 @@ class Header:
     """A compiled pattern."""
 
     def __init__(self, pattern: str) -> None:
+        pattern = re.sub(r"^\[([^]]*):\]", r"[\1]:", pattern)
         pattern = re.sub(r"^(\[?):?", r"\1:", pattern)
         tokens = _TOKEN.findall(pattern)
         self._short = {token.upper(): short(token) for token in tokens}

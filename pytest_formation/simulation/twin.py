@@ -52,7 +52,7 @@ class Twin:
         self.reset()
 
     def reset(self) -> None:
-        """Take the power-on state. Called when built, and by *RST once the `SETTINGS` are at their defaults."""
+        """Take the power-on state. Called when built, and by *RST after it restores the `SETTINGS`."""
 
     def changed(self, name: str, call: Call) -> None:
         """Called after one of the `SETTINGS` is stored. Raising `ScpiError` puts the old value back."""

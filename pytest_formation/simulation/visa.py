@@ -23,6 +23,8 @@ _benches = itertools.count()
 class _TwinDevice(Device):
     def __init__(self, address: str, twin: Twin) -> None:
         super().__init__(address, b"")
+        parsed = rname.parse_resource_name(address)
+        self.add_eom(f"{parsed.interface_type} {parsed.resource_class}", "\n", "\n")
         self.twin = twin
         # Sockets and serial lines have no signal for the end of a message.
         self.signals_end = not (address.startswith("ASRL") or address.endswith("SOCKET"))

@@ -1,0 +1,39 @@
+"""Keithley DMM6500, in its SCPI command set."""
+
+from pytest_formation.bench.driver import Identity
+
+from ..dmm_driver import DmmDriver
+from ..integrating import longest_wait
+from ..keithley_language import require_scpi
+
+
+class KeithleyDmm6500(DmmDriver):
+    def identify(self) -> Identity:
+        identity = super().identify()
+        require_scpi(self.link)
+        return identity
+
+    def reset(self) -> None:
+        require_scpi(self.link)
+        super().reset()
+
+    def configure(self, full_scale: float, nplc: float) -> list[str]:
+        return self.changes(
+            {
+                ":SENS:FUNC": '"VOLT:DC"',
+                ":SENS:VOLT:INP": "AUTO",
+                ":SENS:VOLT:AZER": True,
+                # The default seven digits would hide steps below 1 ppm.
+                ":FORM:ASC:PREC": 10,
+                ":SENS:VOLT:RANG": full_scale,
+                ":SENS:VOLT:NPLC": nplc,
+            }
+        )
+
+    def sample(self, full_scale: float, nplc: float, count: int) -> list[float]:
+        # With a count above one, READ? would give only the last.
+        commands = self.configure(full_scale, nplc) + self.changes({":SENS:COUN": 1}) + [":READ?"] * count
+        return self.ask_numbers(*commands, takes=longest_wait(nplc, count), count=count)
+
+
+DRIVER = KeithleyDmm6500

@@ -1,0 +1,26 @@
+"""Keysight 34465A."""
+
+from ..dmm_driver import DmmDriver
+from ..integrating import longest_wait
+
+
+class Keysight34465A(DmmDriver):
+    def configure(self, full_scale: float, nplc: float) -> list[str]:
+        # Not CONF, which would put the input back to 10 MΩ.
+        return self.changes(
+            {
+                ":FUNC": '"VOLT:DC"',
+                ":VOLT:DC:IMP:AUTO": True,
+                ":VOLT:DC:ZERO:AUTO": True,
+                ":TRIG:SOUR": "IMM",
+                ":VOLT:DC:RANG": full_scale,
+                ":VOLT:DC:NPLC": nplc,
+            }
+        )
+
+    def sample(self, full_scale: float, nplc: float, count: int) -> list[float]:
+        commands = self.configure(full_scale, nplc) + self.changes({":SAMP:COUN": count})
+        return self.ask_numbers(*commands, ":READ?", takes=longest_wait(nplc, count), count=count)
+
+
+DRIVER = Keysight34465A

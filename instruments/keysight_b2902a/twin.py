@@ -1,0 +1,52 @@
+"""A simulated Keysight B2902A."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command
+
+from ..smu_twin import EITHER, NO_VALUE, ProtectedSmuTwin
+
+
+class KeysightB2902ATwin(ProtectedSmuTwin):
+    IDENTITY = "Keysight Technologies,B2902A,{serial},3.4.2011.5100"
+    NUMBER_FORMAT = "+.6E"
+    DEFAULT_LIMITS: ClassVar[Mapping[str, float]] = {"VOLT": 2.0, "CURR": 100e-6}
+    RANGE_COMPLIANCE = False
+    SETTINGS: ClassVar[Mapping[str, Setting]] = {
+        "off_state": Setting("OUTPut#:OFF:MODE", "NORM", choices=("NORMal", "HIZ", "ZERO")),
+        "auto_on": Setting("OUTPut#:ON:AUTO", True),
+        "high_capacitance": Setting("OUTPut#:HCAPacitance[:STATe]", False),
+        "remote_sense": Setting("SENSe#:REMote", False),
+    }
+
+    def reset(self) -> None:
+        self.elements = ["VOLT", "CURR"]
+        super().reset()
+
+    def off_state(self, channel: int) -> str:
+        return str(self.setting("off_state", channel))
+
+    @command("FORMat:ELEMents:SENSe")
+    def set_elements(self, call: Call) -> None:
+        chosen = {call.choice("VOLTage", "CURRent", index=at) for at in range(len(call.arguments) or 1)}
+        self.elements = sorted(chosen, reverse=True)
+
+    @command(f"MEASure:{EITHER}[:DC]?", "MEASure?")
+    def read(self, call: Call) -> str:
+        values = []
+        for channel in call.channels() or [1]:
+            if not 1 <= channel <= self.model.channels:
+                raise ScpiError(-222)
+            if not self.setting("output", channel) and self.setting("auto_on", channel):
+                self.settings["output", channel] = True
+                self.drive(channel)
+            nplc, on = self.nplc(channel, "CURR"), self.setting("output", channel)
+            self.integrate(nplc, autozero=False)
+            values += [
+                self.measure(channel, name, nplc) if on else NO_VALUE for name in call.path or self.elements
+            ]
+        return ",".join(map(self.show, values))
+
+
+TWIN = KeysightB2902ATwin
