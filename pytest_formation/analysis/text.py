@@ -3,7 +3,10 @@
 import json
 import math
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from typing import Any
+
+from ..errors import InputError, nearest
 
 JSON_FORMAT = 1
 SIMULATED_BANNER = "SIMULATED DATA: not measured on physical parts"
@@ -12,6 +15,15 @@ SIMULATED_BANNER = "SIMULATED DATA: not measured on physical parts"
 def printable(text: str) -> str:
     """Text from a file with its control characters spelled out, so that it cannot drive the terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def matching(glob: str, names: Sequence[str]) -> set[str]:
+    """The test names that `--test` selects, whatever their letter case and spacing."""
+    wanted = " ".join(glob.casefold().split())
+    plain = {name: " ".join(name.casefold().split()) for name in names}
+    if chosen := {name for name, text in plain.items() if text == wanted or fnmatchcase(text, wanted)}:
+        return chosen
+    raise InputError(printable(f"--test: no test matches '{glob}'; {nearest(glob, names)}"))
 
 
 def figure(number: float | None, form: str = ".6g") -> str:

@@ -42,7 +42,10 @@ class LotFile:
         self.path = path
         self._heading = heading
         self._lock = FileLock(path.with_name(f"{path.name}.lock"), timeout=_LOCK_SECONDS)
-        self._forget()
+        self._summary = Summary()
+        # Where the last whole unit ends. If the bytes last written do not end there, the file was rebuilt.
+        self._end = 0
+        self._last_unit = b""
         with self._lock:
             if not path.exists():
                 write_stdf(path, heading, [])
@@ -102,9 +105,7 @@ class LotFile:
                 raise InputError(f"{self.path}: {difference}; use another file")
 
     def _forget(self) -> None:
-        self._summary = Summary()
-        self._end = 0
-        self._last_unit = b""
+        self._summary, self._end, self._last_unit = Summary(), 0, b""
 
 
 def _encoded(records: list[Record]) -> bytes:
