@@ -1,0 +1,1 @@
+"""The CN0352 eight-channel Li-ion battery tester."""

@@ -1,0 +1,1 @@
+"""What stands behind the serial port when there is no module."""
