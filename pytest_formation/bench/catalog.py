@@ -78,7 +78,7 @@ class Model(BaseModel):
     @classmethod
     def _compiles(cls, pattern: str) -> str:
         try:
-            re.compile(f"^$|{pattern}")
+            re.compile(pattern)
         except re.error as error:
             raise ValueError(f"not a regular expression: {error.msg}") from None
         if re.search(pattern, ""):

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -64,7 +65,7 @@ class Driver(ABC):
         self._settings: dict[str, str] = {}
         self._failures = link.failures
         link.probe = self.IDENTITY_QUERY
-        link.probe_answer = re.compile(f"{link.probe_answer.pattern}|{model.identity}", re.IGNORECASE)
+        link.probe_answer = re.compile(model.identity, re.IGNORECASE)
         self.channels: list[Any] = list(self.make_channels())
 
     @abstractmethod
@@ -85,7 +86,12 @@ class Driver(ABC):
     def identify(self) -> Identity:
         """Who answers at this address. Raises unless it is this model."""
         reply = self.link.query(self.IDENTITY_QUERY)
-        if not re.search(self.model.identity, reply, re.IGNORECASE):
+        if not self.link.probe_answer.search(reply) and not reply[0].isalpha():
+            # Most likely a reading that the last user never collected.
+            self.link.doubt()
+            with suppress(NoReply):
+                reply = self.link.query(self.IDENTITY_QUERY)
+        if not self.link.probe_answer.search(reply):
             raise self.link.error(
                 f"is not a {self.model.name}: it answers '{reply}'; correct the model or the address"
             )

@@ -117,10 +117,14 @@ class Link:
 
     def nonsense(self, message: str, reply: str) -> InstrumentError:
         """The error for a reply that cannot be the answer. The true one may yet follow."""
-        self._in_step = False
-        self.failures += 1
+        self.doubt()
         shown = ascii(reply[:80]) if reply else "an empty reply"
         return self.error(f"answered '{message}' with {shown}")
+
+    def doubt(self) -> None:
+        """Take it that replies may be out of step."""
+        self._in_step = False
+        self.failures += 1
 
     def close(self) -> None:
         with suppress(Exception):
@@ -158,8 +162,8 @@ class Link:
             raise self._lost(f"no reply to '{message}': {error}") from error
 
     def _lost(self, problem: str) -> InstrumentError:
-        self._broken, self._in_step = True, False
-        self.failures += 1
+        self._broken = True
+        self.doubt()
         return self.error(problem, NoReply)
 
     def _mend(self) -> None:

@@ -46,7 +46,8 @@ class Twin:
         self.faults: list[Fault] = []
         # Settings that differ from their default, by name and the header's choices and suffixes.
         self.settings: dict[tuple[Any, ...], Any] = {}
-        self._declared = _settings_of(type(self))
+        self._kind: type = type(self)
+        self._declared = _settings_of(self._kind)
         self._inbox = b""
         self._late = b""
         self.reset()
@@ -103,7 +104,7 @@ class Twin:
     def execute(self, line: str) -> bytes | None:
         """Run a line's commands, and join their replies."""
         replies = []
-        steps = _parse(type(self), line)
+        steps = _parse(self._kind, line)
         self.spend(self.model.timing.get("command", 0.0) * len(steps))
         for handler, call in steps:
             try:
@@ -180,7 +181,7 @@ def _settings_of(kind: type) -> dict[str, Setting]:
 
 
 @cache
-def _table(kind: type[Twin]) -> list[tuple[Header, Handler]]:
+def _table(kind: Any) -> list[tuple[Header, Handler]]:
     """Subclasses come before their bases, and methods before settings."""
     table: list[tuple[Header, Handler]] = []
     for base in kind.__mro__:

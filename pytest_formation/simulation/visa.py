@@ -20,7 +20,7 @@ from .twin import Twin
 _benches = itertools.count()
 
 
-class _TwinDevice(Device):
+class _TwinDevice(Device):  # type: ignore[misc]
     def __init__(self, address: str, twin: Twin) -> None:
         super().__init__(address, b"")
         parsed = rname.parse_resource_name(address)
@@ -58,7 +58,7 @@ class _TwinDevice(Device):
         self.position = 0
 
 
-class TwinLibrary(SimVisaLibrary):
+class TwinLibrary(SimVisaLibrary):  # type: ignore[misc]
     """Reads whole replies at once, charges timeouts to the clock, and hides no error of a twin's."""
 
     clock: Clock

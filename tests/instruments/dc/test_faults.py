@@ -95,3 +95,10 @@ def test_the_wrong_model_is_refused(rig):
 def test_a_mistyped_option_gets_the_nearest(rig):
     with pytest.raises(InputError, match="did you mean 'rear'"):
         rig("keithley_2450", terminals="raer")
+
+
+def test_a_reply_that_the_last_user_left_unread_is_passed_over(rig):
+    bench = rig("keithley_2400", interface="serial", reset=False)
+    bench.driver.link.resource.write(":SOUR:VOLT?")
+    assert bench.driver.identify().model == "2400"
+    assert bench.driver.ask(":SOUR:FUNC?") == "VOLT"
