@@ -149,7 +149,8 @@ def _judged(row: Measurement, reading_si: Reading | None, allowed: float) -> Mea
         return _noted(row, f"the reading is {value}")
     if not math.isfinite(spread):
         return _noted(row, f"the reading's uncertainty is {spread}")
-    row = replace(row, value=value, uncertainty=spread)
+    width = _denoised(allowed) if math.isfinite(allowed) else None
+    row = replace(row, value=value, uncertainty=spread, tolerance=width)
     if row.margin is None:
         row = replace(row, verdict="typical")
         return _noted(row, UNRESOLVED) if spread > max(allowed, abs(value)) else row

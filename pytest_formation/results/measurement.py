@@ -35,6 +35,8 @@ class Measurement:
     note: str = ""
     # Station time spent on it.
     seconds: float = 0.0
+    # The scale of its limits, with which uncertainty and margin are compared: see `judge.tolerance`.
+    tolerance: float | None = None
 
     @property
     def margin(self) -> float | None:

@@ -12,9 +12,9 @@ from .measurement import Measurement, Trace, Verdict
 COLUMNS = (
     *("part", "serial", "lot", "spec", "parameter", "conditions", "temperature_c", "value", "uncertainty"),
     *("unit", "min", "typ", "max", "verdict", "simulated", "section", "kind", "case", "relation", "note"),
-    "seconds",
+    *("seconds", "tolerance"),
 )
-_NUMBERS = ("temperature_c", "value", "uncertainty", "min", "typ", "max", "seconds")
+_NUMBERS = ("temperature_c", "value", "uncertainty", "min", "typ", "max", "seconds", "tolerance")
 _TEXTS = ("spec", "parameter", "conditions", "unit", "verdict", "section", "kind", "case", "relation", "note")
 
 # Text that already starts with apostrophes gets one more, so that the guard can be undone.

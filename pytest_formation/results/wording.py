@@ -57,11 +57,11 @@ def margin_text(measurement: Measurement) -> str:
     return _with_unit(f"{margin:.1g}" if float(text) == 0 else text, measurement.unit)
 
 
-def rounded(number: float, uncertainty: float | None) -> str:
-    """`number` to the place of its uncertainty's second digit; six digits if it has none."""
+def rounded(number: float, uncertainty: float | None, digits: int = 2) -> str:
+    """`number` to the place of its uncertainty's last stated digit; six digits if it has none."""
     if not uncertainty or not math.isfinite(uncertainty) or not math.isfinite(number):
         return f"{number + 0.0:.6g}"
-    place = _exponent(f"{uncertainty:.1e}") - 1
+    place = _exponent(f"{uncertainty:.{digits - 1}e}") - digits + 1
     if number:
         place = max(place, _exponent(f"{number:.11e}") - 11)
     number = round(number, -place) + 0.0

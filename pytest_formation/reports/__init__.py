@@ -1,0 +1,1 @@
+"""Pages made from runs: the measured datasheet and the Allure report."""
