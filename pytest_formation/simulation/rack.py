@@ -1,0 +1,48 @@
+"""A station's instruments as twins on one world."""
+
+from collections.abc import Mapping
+
+from ..bench.rack import Rack
+from ..bench.station import Station
+from ..clock import Clock, VirtualClock
+from ..errors import InputError
+from .chance import Chance
+from .twin import Twin
+from .visa import resource_manager
+from .wiring import Wiring
+from .world import World
+
+_WITHOUT_LEADS = ("switch", "chamber")
+
+
+class SimulatedRack(Rack):
+    """A rack like any other, whose `twins` can be inspected and made to misbehave."""
+
+    def __init__(self, station: Station, twins: Mapping[str, Twin], clock: Clock) -> None:
+        by_address = {station.instruments[name].address: twin for name, twin in twins.items()}
+        super().__init__(station, resource_manager(by_address, clock), clock)
+        self.twins = twins
+
+
+def build_twins(station: Station, world: World, chance: Chance, clock: Clock) -> dict[str, Twin]:
+    """By instrument name, each with its leads on the nets of its ports."""
+    twins = {}
+    for name, instrument in station.instruments.items():
+        model = instrument.model
+        if not model.has_twin:
+            raise InputError(
+                f"{station.path}: instruments.{name}: {model.name} cannot be simulated; "
+                "add a twin.py beside its driver"
+            )
+        ports = () if model.role in _WITHOUT_LEADS else station.ports_of(name)
+        wiring = Wiring([world.terminal(port) for port in ports], world, clock, chance.of(name))
+        twins[name] = model.twin_class()(wiring, model)
+    return twins
+
+
+def simulated_rack(
+    station: Station, world: World, chance: Chance, clock: Clock | None = None
+) -> SimulatedRack:
+    """Not yet opened."""
+    clock = clock or VirtualClock()
+    return SimulatedRack(station, build_twins(station, world, chance, clock), clock)
