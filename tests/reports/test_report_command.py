@@ -18,12 +18,15 @@ needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="Chromium is absent: ru
 needs_generator = pytest.mark.skipif(
     not find_generator(), reason="Allure's generator is absent: run .ci/install-report-tools"
 )
+# Skips to the last of the words that is on show, as the two versions of Allure unfold differently.
 CLICKER = """<script>
 const words = WORDS;
+const shown = word => document.evaluate(
+  `//body//*[not(self::script)][text()[starts-with(normalize-space(), "${word}")]]`, document
+).iterateNext();
 setInterval(() => {
-  const path = `//body//*[not(self::script)][text()[starts-with(normalize-space(), "${words[0]}")]]`;
-  const element = document.evaluate(path, document).iterateNext();
-  if (element && words.shift()) element.click();
+  const reached = words.splice(0, words.findLastIndex(shown) + 1);
+  if (reached.length) shown(reached.pop()).click();
 }, 500);
 </script>"""
 
@@ -96,7 +99,7 @@ def test_the_datasheet_shows_a_failure_and_makes_no_request(make_run, report, tm
 def test_the_allure_report_shows_a_failure_and_makes_no_request(make_run, report, tmp_path):
     assert report(make_run(offset=131.2).folder)[0] == 0
     page = tmp_path / "out" / "allure.html"
-    text, requests = browse(page, "Categories", "Out of limit", "Offset voltage")
+    text, requests = browse(page, "Categories", "Out of limit", "Out of limit:", "Offset voltage")
     assert "amp.offset: 131.2 ± 1.4 µV, limits -100 to 100 µV, out by 31.2 µV" in text
     assert "Conditions: G = 26" in text
     assert "SIMULATED DATA" in text
