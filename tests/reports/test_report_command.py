@@ -18,15 +18,16 @@ needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="Chromium is absent: ru
 needs_generator = pytest.mark.skipif(
     not find_generator(), reason="Allure's generator is absent: run .ci/install-report-tools"
 )
-# Skips to the last of the words that is on show, as the two versions of Allure unfold differently.
+# Keeps clicking the last of the words that is on show, as the two versions of Allure unfold differently.
 CLICKER = """<script>
 const words = WORDS;
 const shown = word => document.evaluate(
   `//body//*[not(self::script)][text()[starts-with(normalize-space(), "${word}")]]`, document
 ).iterateNext();
-setInterval(() => {
-  const reached = words.splice(0, words.findLastIndex(shown) + 1);
-  if (reached.length) shown(reached.pop()).click();
+const timer = setInterval(() => {
+  const word = words.findLast(shown);
+  if (word) shown(word).click();
+  if (word === words.at(-1)) clearInterval(timer);
 }, 500);
 </script>"""
 
