@@ -200,8 +200,8 @@ def visa_manager(station: Station) -> Any:
         ) from error
 
 
-def hardware_rack(station: Station, clock: Clock | None = None, *, lock_wait: float = 0.0) -> Rack:
+def hardware_rack(station: Station, *, lock_wait: float = 0.0) -> Rack:
     """The station's real instruments, not yet opened. It holds the station's lock until it is closed."""
-    rack = Rack(station, visa_manager(station), clock or Clock(), together=True)
+    rack = Rack(station, visa_manager(station), Clock(), together=True)
     rack.resources.enter_context(lock_station(station, lock_wait))
     return rack

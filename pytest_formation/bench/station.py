@@ -46,6 +46,9 @@ class Station:
     name: str
     instruments: Mapping[str, Instrument]
     ports: Mapping[str, Port]
+    # The file's `[ports]`, and the folders of its own drivers.
+    chosen_ports: Mapping[str, str]
+    driver_folders: tuple[Path, ...]
     plan: str | None
     fallback: bool
     # Which of the part's load boards is fitted. None means its first.
@@ -69,12 +72,15 @@ def load_station(path: Path | str) -> Station:
     path = Path(path)
     file = read_toml(path, StationFile)
     try:
-        instruments = _instruments(file, path.parent)
+        folders = tuple((path.parent / Path(each).expanduser()).resolve() for each in file.driver_folders)
+        instruments = _instruments(file, folders)
         return Station(
             path=path.resolve(),
             name=file.name.strip() or path.stem,
             instruments=instruments,
             ports=_ports(instruments, file.ports),
+            chosen_ports=file.ports,
+            driver_folders=folders,
             plan=file.plan,
             fallback=file.fallback,
             board=file.board,
@@ -121,8 +127,7 @@ def find_station(option: Path | str | None, root: Path) -> Station | None:
     return None
 
 
-def _instruments(file: StationFile, home: Path) -> dict[str, Instrument]:
-    folders = [home / Path(folder).expanduser() for folder in file.driver_folders]
+def _instruments(file: StationFile, folders: tuple[Path, ...]) -> dict[str, Instrument]:
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"driver_folders: {folder} is not a folder; give its path from this file")
