@@ -46,18 +46,16 @@ def to_row(info: RunInfo, measurement: Measurement) -> list[str]:
 
 def from_row(cells: Mapping[str, str]) -> Measurement:
     """The measurement in a row. Raises ValueError, naming the column, if the row holds none."""
-    fields: dict[str, Any] = {name: unguard(cells[name]) for name in _TEXTS if name in cells}
+    fields: dict[str, Any] = {name: unguard(cells[name]) for name in _TEXTS}
     for name in _NUMBERS:
-        if cell := cells.get(name, "").strip():
+        if cell := cells[name].strip():
             try:
                 fields[name] = float(cell)
             except ValueError:
                 raise ValueError(f"{name} '{cell:.40}' is not a number") from None
-    if missing := [name for name in ("spec", "parameter", "verdict") if name not in fields]:
-        raise ValueError(f"there is no column '{missing[0]}'")
     if fields["verdict"] not in get_args(Verdict):
         raise ValueError(f"verdict '{fields['verdict']:.40}' is none of {', '.join(get_args(Verdict))}")
-    if fields.get("relation", "") not in ("", ">=", "<="):
+    if fields["relation"] not in ("", ">=", "<="):
         raise ValueError(f"relation '{fields['relation']:.40}' is neither >= nor <=")
     return Measurement(**fields)
 

@@ -12,7 +12,7 @@ from typing import Any
 from ..errors import InputError
 from .info import RunInfo, RunVerdict
 from .measurement import Measurement, Trace
-from .rows import from_row, trace_from_line
+from .rows import COLUMNS, from_row, trace_from_line
 
 FORMAT = 1
 RUN_FILE = "run.json"
@@ -134,6 +134,9 @@ def _read_rows(path: Path, unfinished: bool) -> tuple[Measurement, ...]:
         header, *rows = [row for row in reader if any(row)] or [[]]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    # A spreadsheet that saves the file also rounds its values, so it is a record no longer.
+    if rows and (lost := [name for name in COLUMNS if name not in header]):
+        raise InputError(f"{path}, row 1: no column '{lost[0]}', so it has changed since the run wrote it")
     if unfinished and rows and len(rows[-1]) < len(header):
         rows.pop()
     measurements = []

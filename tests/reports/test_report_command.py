@@ -100,7 +100,7 @@ def test_the_datasheet_shows_a_failure_and_makes_no_request(make_run, report, tm
 def test_the_allure_report_shows_a_failure_and_makes_no_request(make_run, report, tmp_path):
     assert report(make_run(offset=131.2).folder)[0] == 0
     page = tmp_path / "out" / "allure.html"
-    text, requests = browse(page, "Categories", "Out of limit", "Out of limit:", "Offset voltage")
+    text, requests = browse(page, "Categories", "Out of limit", "Out of limit:", "Offset voltage: G")
     assert "amp.offset: 131.2 ± 1.4 µV, limits -100 to 100 µV, out by 31.2 µV" in text
     assert "Conditions: G = 26" in text
     assert "SIMULATED DATA" in text

@@ -129,6 +129,7 @@ def test_a_results_path_that_is_a_file_is_refused(tmp_path):
         ("run.json", b'"pass"', b'"good"', "verdict"),
         ("run.json", b'"rows": 1', b'"rows": 2', "has 1 rows, but the run wrote 2"),
         ("run.json", b"{", b"", "not JSON"),
+        ("measurements.csv", b",", b";", "no column 'part', so it has changed"),
         ("measurements.csv", b"-0.1", b"x", "row 2: value 'x' is not a number"),
     ],
 )
