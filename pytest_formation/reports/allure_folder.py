@@ -62,7 +62,7 @@ def _environment(infos: Sequence[RunInfo]) -> dict[str, str]:
             "Plan": info.plan,
             "Checksum": info.checksum[:23],
             "Seed": "" if info.seed is None else str(info.seed),
-            "Forced in the model": ", ".join(f"{spec}={value:g}" for spec, value in info.sim_set.items()),
+            "Forced in the model": ", ".join(f"{spec}={value}" for spec, value in info.sim_set.items()),
             "Operator": info.operator,
             "Station": info.station,
             "Load board": info.load_board,

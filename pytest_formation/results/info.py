@@ -59,8 +59,8 @@ class RunInfo:
     # Of the plan and its limits: see `checksum_of`.
     checksum: str = ""
     seed: int | None = None
-    # The true values forced on a simulated specimen, by entry.
-    sim_set: Mapping[str, float] = field(default_factory=dict)
+    # The true values forced on a simulated specimen, by entry. One may follow a rail: `AVCC - 2`.
+    sim_set: Mapping[str, float | str] = field(default_factory=dict)
     table: tuple[TableRow, ...] = ()
 
 

@@ -22,6 +22,7 @@ INFO = RunInfo(
     part="amp1",
     simulated=True,
     serial="007",
+    sim_set={"amp.swing.max": "AVCC - 1"},
     instruments=(InstrumentInfo("dmm", "hp_3458a", identity="HP3458A", calibrated="2026-01-02"),),
     table=table_of([OFFSET, CMRR, SWING, NOISE, DRIFT, LOAD]),
 )

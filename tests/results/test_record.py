@@ -23,7 +23,7 @@ INFO = RunInfo(
     serial="007",
     seed=3,
     instruments=(InstrumentInfo("dmm", "hp_3458a", identity="HP3458A", calibrated="2026-01-02"),),
-    sim_set={"amp.offset": 5.0},
+    sim_set={"amp.offset": "5", "amp.swing.max": "AVCC - 2"},
     table=(TableRow("amp.offset", "Amp", "Offset", min="AVEE + 1.5", unit="µV"),),
 )
 GOOD = Measurement(
