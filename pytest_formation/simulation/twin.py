@@ -46,7 +46,7 @@ class Twin:
         self.faults: list[Fault] = []
         # Settings that differ from their default, by name and the header's choices and suffixes.
         self.settings: dict[tuple[Any, ...], Any] = {}
-        self._kind: type = type(self)
+        self._kind: Any = type(self)
         self._declared = _settings_of(self._kind)
         self._inbox = b""
         self._late = b""
