@@ -1,5 +1,6 @@
 """Keithley's touchscreen instruments can boot into a command set other than SCPI."""
 
+from pytest_formation.bench.driver import Driver, Identity
 from pytest_formation.bench.link import Link
 
 
@@ -10,6 +11,18 @@ def language(link: Link) -> str:
     return reply
 
 
-def require_scpi(link: Link) -> None:
-    if (found := language(link)) != "SCPI":
-        raise link.error(f"is in {found} mode; choose SCPI under Menu > System > Settings, and restart it")
+class ScpiOnly(Driver):
+    def identify(self) -> Identity:
+        identity = super().identify()
+        self._require_scpi()
+        return identity
+
+    def reset(self) -> None:
+        self._require_scpi()
+        super().reset()
+
+    def _require_scpi(self) -> None:
+        if (found := language(self.link)) != "SCPI":
+            raise self.link.error(
+                f"is in {found} mode; choose SCPI under Menu > System > Settings, and restart it"
+            )

@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping
 
-from pytest_formation.bench.driver import Identity
-
-from ..keithley_language import language, require_scpi
+from ..keithley_language import ScpiOnly, language
 from ..smu_driver import SmuChannel, SmuDriver
 
 
@@ -33,17 +31,8 @@ class Channel(SmuChannel):
             raise self.driver.link.error(f"cannot reach {volts:g} V with its interlock open; close it")
 
 
-class Keithley2450(SmuDriver):
+class Keithley2450(ScpiOnly, SmuDriver):
     CHANNEL = Channel
-
-    def identify(self) -> Identity:
-        identity = super().identify()
-        require_scpi(self.link)
-        return identity
-
-    def reset(self) -> None:
-        require_scpi(self.link)
-        super().reset()
 
     def turn_off(self) -> None:
         self.link.write(":OUTP 0")

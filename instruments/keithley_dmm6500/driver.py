@@ -1,22 +1,11 @@
 """Keithley DMM6500, in its SCPI command set."""
 
-from pytest_formation.bench.driver import Identity
-
 from ..dmm_driver import DmmDriver
 from ..integrating import longest_wait
-from ..keithley_language import require_scpi
+from ..keithley_language import ScpiOnly
 
 
-class KeithleyDmm6500(DmmDriver):
-    def identify(self) -> Identity:
-        identity = super().identify()
-        require_scpi(self.link)
-        return identity
-
-    def reset(self) -> None:
-        require_scpi(self.link)
-        super().reset()
-
+class KeithleyDmm6500(ScpiOnly, DmmDriver):
     def configure(self, full_scale: float, nplc: float) -> list[str]:
         return self.changes(
             {

@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from ..bench.catalog import Model
 from .faults import ConnectionDropped, Fault, FaultKind
@@ -46,7 +46,7 @@ class Twin:
         self.faults: list[Fault] = []
         # Settings that differ from their default, by name and the header's choices and suffixes.
         self.settings: dict[tuple[Any, ...], Any] = {}
-        self._kind: Any = type(self)
+        self._kind = cast(type, type(self))
         self._declared = _settings_of(self._kind)
         self._inbox = b""
         self._late = b""
