@@ -1,0 +1,1 @@
+"""Keysight 33500B waveform generator."""

@@ -1,0 +1,1 @@
+"""Keysight 34980A switch mainframe with 34932A matrices."""

@@ -1,0 +1,1 @@
+"""Keysight InfiniiVision 3000 X oscilloscope."""

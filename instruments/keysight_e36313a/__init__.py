@@ -1,0 +1,1 @@
+"""Keysight E36313A triple supply."""

@@ -1,0 +1,1 @@
+"""Rigol DP832 triple supply."""

@@ -1,0 +1,1 @@
+"""Rigol DS1000Z oscilloscope."""

@@ -1,0 +1,1 @@
+"""Temptronic ThermoStream ATS temperature forcer."""
