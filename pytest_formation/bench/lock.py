@@ -9,32 +9,42 @@ from pathlib import Path
 from ..errors import BenchError
 from .station import Station
 
+# Seconds. Long enough for the watchdog of a run that was just killed to finish.
+LOCK_WAIT = 2.0
+
 
 class StationBusy(BenchError):
     """Another process is using an instrument of this station."""
 
 
-def lock_station(station: Station, wait: float = 0.0) -> ExitStack:
-    """Take every instrument, until the result is closed or the process ends."""
-    from filelock import FileLock, Timeout
-
+def lock_file(address: str) -> Path:
     folder = Path(tempfile.gettempdir()) / "pytest-formation-locks"
-    folder.mkdir(exist_ok=True)
     with suppress(OSError):
+        folder.mkdir()
         # Operators with different accounts share a bench.
         folder.chmod(0o777)
+    return folder / f"{hashlib.sha256(address.casefold().encode()).hexdigest()[:16]}.lock"
+
+
+def lock_station(station: Station, wait: float | None) -> ExitStack:
+    """Take every instrument, until the result is closed or the process ends. With no `wait`, take none."""
+    from filelock import FileLock, Timeout
+
+    if wait is None:
+        return ExitStack()
     with ExitStack() as held:
         for instrument in sorted(station.instruments.values(), key=lambda each: each.address):
-            path = folder / hashlib.sha256(instrument.address.casefold().encode()).hexdigest()[:16]
+            lock = lock_file(instrument.address)
+            path = lock.with_suffix(".pid")
             try:
-                held.enter_context(FileLock(f"{path}.lock", timeout=wait, mode=0o666, thread_local=False))
+                held.enter_context(FileLock(lock, timeout=wait, mode=0o666, thread_local=False))
             except Timeout:
                 raise StationBusy(
                     f"station '{station.name}' is in use: {_holder(path)} has {instrument.name} "
                     f"at {instrument.address}; wait for that run, or end it"
                 ) from None
             except OSError as error:
-                raise BenchError(f"{path}.lock: cannot lock the station: {error.strerror}") from None
+                raise BenchError(f"{lock}: cannot lock the station: {error.strerror}") from None
             with suppress(OSError):
                 path.unlink(missing_ok=True)
                 with path.open("x", encoding="ascii") as note:

@@ -11,7 +11,7 @@ from ..errors import BenchError, FormationError, InputError, InstrumentError
 from .deadlines import Overdue, attempt
 from .driver import Driver, Identity
 from .link import Link, Listener, NoReply
-from .lock import lock_station
+from .lock import LOCK_WAIT, lock_station
 from .station import Instrument, Station
 
 SOURCE_ROLES = ("generator", "smu", "supply")
@@ -43,7 +43,7 @@ class Rack:
         self.listeners: list[Listener] = []
         # Closed with the rack, last first.
         self.resources = ExitStack()
-        self._manager = resource_manager
+        self.manager = resource_manager
         self._together = together
         self._busy = {name: threading.Lock() for name in station.instruments}
 
@@ -108,7 +108,7 @@ class Rack:
     def _identify(self, instrument: Instrument, kind: type[Driver]) -> tuple[Driver, Identity]:
         name, settings = instrument.name, instrument.settings
         try:
-            resource = self._manager.open_resource(instrument.address, open_timeout=_CONNECT_MILLISECONDS)
+            resource = self.manager.open_resource(instrument.address, open_timeout=_CONNECT_MILLISECONDS)
             for setting, value in _serial_settings(instrument).items():
                 setattr(resource, setting, value)
         except Exception as error:  # Backends raise anything, down to a bare Exception.
@@ -200,7 +200,7 @@ def visa_manager(station: Station) -> Any:
         ) from error
 
 
-def hardware_rack(station: Station, *, lock_wait: float = 0.0) -> Rack:
+def hardware_rack(station: Station, *, lock_wait: float | None = LOCK_WAIT) -> Rack:
     """The station's real instruments, not yet opened. It holds the station's lock until it is closed."""
     rack = Rack(station, visa_manager(station), Clock(), together=True)
     rack.resources.enter_context(lock_station(station, lock_wait))

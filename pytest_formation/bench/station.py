@@ -43,11 +43,10 @@ class Instrument:
 @dataclass(frozen=True, eq=False)
 class Station:
     path: Path
+    file: StationFile
     name: str
     instruments: Mapping[str, Instrument]
     ports: Mapping[str, Port]
-    # The file's `[ports]`, and the folders of its own drivers.
-    chosen_ports: Mapping[str, str]
     driver_folders: tuple[Path, ...]
     plan: str | None
     fallback: bool
@@ -69,17 +68,20 @@ class Station:
 
 
 def load_station(path: Path | str) -> Station:
-    path = Path(path)
-    file = read_toml(path, StationFile)
+    return station_from(read_toml(path, StationFile), Path(path))
+
+
+def station_from(file: StationFile, path: Path) -> Station:
+    """`path` is where the file's own relative paths start from, and what errors name."""
     try:
         folders = tuple((path.parent / Path(each).expanduser()).resolve() for each in file.driver_folders)
         instruments = _instruments(file, folders)
         return Station(
             path=path.resolve(),
+            file=file,
             name=file.name.strip() or path.stem,
             instruments=instruments,
             ports=_ports(instruments, file.ports),
-            chosen_ports=file.ports,
             driver_folders=folders,
             plan=file.plan,
             fallback=file.fallback,

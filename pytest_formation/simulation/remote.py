@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from ..bench.lock import lock_station
+from ..bench.lock import LOCK_WAIT, lock_station
 from ..bench.rack import Rack, hardware_rack, visa_manager
 from ..bench.station import Station
 from ..clock import Clock
@@ -104,7 +104,7 @@ class ServedRack(Rack):
         return errors
 
 
-def station_rack(station: Station, *, lock_wait: float = 0.0) -> Rack:
+def station_rack(station: Station, *, lock_wait: float | None = LOCK_WAIT) -> Rack:
     """Whatever is at the station's addresses, real or served. Locked, and not yet opened."""
     if station.control_port is None:
         return hardware_rack(station, lock_wait=lock_wait)

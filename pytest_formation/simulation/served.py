@@ -66,7 +66,7 @@ class ServedBench:
                 }
                 for name, each in station.instruments.items()
             },
-            "ports": station.chosen_ports,
+            "ports": station.file.ports,
             "serial_ports": self.serial_ports,
         }
         return SERVED_HEADING + toml_text(table)
