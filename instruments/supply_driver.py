@@ -88,7 +88,7 @@ class SupplyOutput(Supply):
         return self.volts + self._error("source_voltage", self._rating["volts"], self.volts)
 
     def in_compliance(self) -> bool:
-        return self.volts is not None and self.driver.measure(self.number, "current", 0)[1] != "voltage"
+        return self._is_limited(self.driver.measure(self.number, "current", 0)[1])
 
     def voltage(self, aperture: Aperture = ONE_CYCLE, *, allow_compliance: bool = False) -> Reading:
         return self._read("voltage", self._rating["volts"], aperture, allow_compliance)
@@ -101,16 +101,22 @@ class SupplyOutput(Supply):
         samples, regulates = self.driver.measure(self.number, quantity, aperture.samples)
         if max(map(abs, samples)) >= OVERLOAD:
             raise link.error(f"output {self.number} reads an overload for its {quantity}", OverloadError)
-        if self.volts is not None and regulates != "voltage":
+        if self._is_limited(regulates):
             if not self.driver.is_on(self.number):
                 raise link.error(f"output {self.number} has turned off: its protection may have tripped")
             if not allow_compliance:
                 cause = f"is at its {self._amps:g} A limit" if regulates == "current" else "is unregulated"
-                raise link.error(f"output {self.number} {cause}, not at {self.volts:g} V", ComplianceError)
+                raise link.error(f"output {self.number} {cause}, not at its set voltage", ComplianceError)
         function = f"measure_{quantity}"
         mean = sum(samples) / len(samples)
         noise = self.driver.model.range_for(function, top).noise
         return mean_of(samples, noise) + self._error(function, top, mean)
+
+    def _is_limited(self, regulates: Regulation) -> bool:
+        """After a failed setting the output may be on, whatever is remembered."""
+        if regulates != "none":
+            return regulates == "current"
+        return self.volts is not None or self.driver.is_on(self.number)
 
     def _error(self, function: str, top: float, value: float) -> Reading:
         span, shared = self.driver.model.range_for(function, top), self.driver.shared

@@ -50,6 +50,7 @@ class GeneratorOutput(Generator):
         self.driver, self.number = driver, number
         self._figures = driver.model.figures
         self._source, self._output = f"SOUR{number}", f"OUTP{number}"
+        self._may_be_on = False
         # The rest of this state counts only while the driver knows the output to be on.
         self._shape = ("SIN", "NORM")
         self._low = self._high = self._hertz = self._burst = self._busy_until = 0.0
@@ -90,7 +91,7 @@ class GeneratorOutput(Generator):
         # A trigger during a burst is ignored.
         clock.sleep(self._busy_until - clock.now())
         # *TRG fires every output that waits for it.
-        alone = not any(other._is_on for other in self.driver.channels if other is not self)
+        alone = not any(other._may_be_on for other in self.driver.channels if other is not self)
         self.driver.send("*TRG" if alone else f"TRIG{self.number}")
         self._busy_until = clock.now() + self._burst
 
@@ -101,10 +102,13 @@ class GeneratorOutput(Generator):
         self.driver.link.write(f"{self._output} 0")
         if self.driver.ask_numbers(f"{self._output}?", count=1) != [0]:
             raise self.driver.link.error(f"output {self.number} is still on after it was turned off")
+        self._may_be_on = False
 
     def amplitude(self) -> Reading:
         if not self._is_on:
-            raise self.driver.link.error(f"output {self.number} is off, so it has no amplitude")
+            raise self.driver.link.error(
+                f"output {self.number} is not known to be on, so it has no amplitude"
+            )
         volts, shared = self._high - self._low, self.driver.shared
         limit = self._figures["amplitude_gain"] * volts + self._figures["amplitude_offset"]
         decibels = next(most for top, most in self._figures["flatness"] if self._hertz <= top * _SLACK)
@@ -145,7 +149,7 @@ class GeneratorOutput(Generator):
             raise self.driver.link.error(
                 f"output {self.number} holds {read[0]:g} to {read[1]:g} V, not {low:g} to {high:g} V"
             )
-        self._hertz = hertz
+        self._hertz, self._may_be_on = hertz, True
         self.driver.set({self._output: True})
 
     def _start(self) -> list[str]:

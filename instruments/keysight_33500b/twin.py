@@ -1,4 +1,4 @@
-"""A 33510B: two outputs to 20 MHz. Noise, arbitrary waveforms, modulation and sweeps are not simulated."""
+"""A 33510B: two outputs to 20 MHz. It refuses noise, arbitrary waveforms, phase, modulation and sweeps."""
 
 import math
 from collections.abc import Mapping
@@ -23,6 +23,7 @@ class Keysight33500BTwin(Twin):
     NUMBER_FORMAT = "+.13E"
     SETTINGS: ClassVar[Mapping[str, Setting]] = {
         "unit": Setting("[SOURce#]:VOLTage:UNIT", "VPP", choices=("VPP", "VRMS", "DBM")),
+        "hold": Setting("[SOURce#]:FUNCtion:PULSe:HOLD", "WIDT", choices=("WIDTh", "DCYCle")),
         "burst": Setting("[SOURce#]:BURSt:STATe", False),
         "burst_mode": Setting("[SOURce#]:BURSt:MODE", "TRIG", choices=("TRIGgered", "GATed")),
         "cycles": Setting("[SOURce#]:BURSt:NCYCles", 1, 1, 1e8),
@@ -86,7 +87,7 @@ class Keysight33500BTwin(Twin):
     @command("[SOURce#]:FREQuency")
     def set_frequency(self, call: Call) -> None:
         output = self._output(call)
-        output.hertz = _adjustable(call, 1e-6, self._most_hertz(output))
+        self._retune(output, _adjustable(call, 1e-6, self._most_hertz(output)))
         self._fit_timing(output, -222)
 
     @command("[SOURce#]:FREQuency?")
@@ -106,7 +107,7 @@ class Keysight33500BTwin(Twin):
             case "PULS", "DCYC":
                 output.width = call.number(0, 100) / 100 / output.hertz
             case "PULS" | "SQU", "PER":
-                output.hertz = 1 / call.number(1 / self.model.figures["most_hertz"]["PULS"], 1e6)
+                self._retune(output, 1 / call.number(1 / self.model.figures["most_hertz"]["PULS"], 1e6))
             case _:
                 raise ScpiError(-113)
         self._fit_timing(output, -221)
@@ -179,6 +180,10 @@ class Keysight33500BTwin(Twin):
         levels = {"HIGH": output.high, "LOW": output.low, "OFFS": (output.high + output.low) / 2}
         return levels[call.path[1]] * output.shown_per_volt
 
+    @command("SYSTem:BEEPer[:IMMediate]", "DISPlay:TEXT", "DISPlay:TEXT:CLEar")
+    def front_panel(self, call: Call) -> None:
+        """There is none."""
+
     @command("*TRG")
     def trigger_from_bus(self, call: Call) -> None:
         waiting = [output for output in self.outputs if self.setting("trigger", output.number) == "BUS"]
@@ -199,6 +204,11 @@ class Keysight33500BTwin(Twin):
     def _most_hertz(self, output: Output) -> float:
         limits = self.model.figures["most_hertz"]
         return float(limits.get("RAMP" if output.function == "TRI" else output.function, limits["SIN"]))
+
+    def _retune(self, output: Output, hertz: float) -> None:
+        if self.setting("hold", output.number) == "DCYC" and hertz > 0:
+            output.width *= output.hertz / hertz
+        output.hertz = hertz
 
     def _fit_timing(self, output: Output, code: int) -> None:
         asked = (output.hertz, output.width, output.duty)
