@@ -63,7 +63,7 @@ class Output:
 
     @property
     def _period(self) -> float:
-        return (1 + self.model.figures["timebase"] * self.chance.fixed("timebase")) / self.hertz
+        return float(1 + self.model.figures["timebase"] * self.chance.fixed("timebase")) / self.hertz
 
     def _cycle(self) -> tuple[tuple[float, float], ...]:
         period = self._period

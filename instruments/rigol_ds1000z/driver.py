@@ -97,7 +97,7 @@ class RigolDs1000z(ScopeDriver):
         self.check_errors(":WAV:DATA?")
         codes = np.frombuffer(data, np.uint8)
         return Record(
-            volts=(codes - offset_codes - middle_code) * step,
+            volts=(codes.astype(np.float64) - offset_codes - middle_code) * step,
             at_limit=(codes == 0) | (codes == 255),
             start=start - start_index * interval,
             interval=interval,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from pytest_formation.bench.driver import Driver
 from pytest_formation.bench.roles import Chamber
-from pytest_formation.errors import InputError, MissingEquipment, nearest
+from pytest_formation.errors import InputError, MissingEquipment
 from pytest_formation.uncertainty import Reading
 
 _ALARMS = {
@@ -18,7 +18,7 @@ _ALARMS = {
     32: "air sensor open",
     16384: "no sensor on the part",
 }
-_SENSORS = {"T": 1, "K": 2}
+_SENSORS = {"t": 1, "k": 2}
 _HOT, _AMBIENT, _COLD = 0, 1, 2
 _AT_TEMPERATURE = 1
 _HIGHEST_VALID = 400.0
@@ -30,12 +30,7 @@ class ThermoStream(Driver, Chamber):
 
     def make_channels(self) -> Sequence[object]:
         self._setpoint: float | None = None
-        sensor = str(self.options.get("sensor", "T")).upper()
-        if sensor not in _SENSORS:
-            raise InputError(
-                f"{self.link.name}: no thermocouple type '{sensor}'; {nearest(sensor, _SENSORS)}"
-            )
-        self._sensor = _SENSORS[sensor]
+        self._sensor = _SENSORS[self.choice("sensor", *_SENSORS)]
         self._soak = self._seconds("soak")
         self._deadline = self._seconds("deadline")
         return [self]
@@ -76,6 +71,7 @@ class ThermoStream(Driver, Chamber):
         self.send("COOL 1", "HEAD 1", "FLOW 1")
         allowed = soak + self._deadline
         give_up = self.clock.now() + allowed
+        self.clock.sleep(_POLL_SECONDS)
         while not self._arrived(celsius):
             if self.clock.now() > give_up:
                 raise self.link.error(

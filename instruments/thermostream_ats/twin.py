@@ -42,12 +42,14 @@ class ThermoStreamTwin(Twin):
         self.alarms = 0
         self.reach = (-math.inf, math.inf)
         self.has_thermocouple = True
+        # Seconds for which TECR? still describes the last setpoint.
+        self.status_lag = 0.3
         # What the sensor shows, and what is true, now and when the present move began.
         self.shown = self.celsius = self._told = float(self.model.figures["ambient"])
         self._from = (self.shown, self.celsius)
         self._began = self.clock.now()
         self._move = self._wanted()
-        self._stale_status: int | None = None
+        self._stale_status, self._stale_until = _NOT_AT_TEMPERATURE, -math.inf
 
     def execute(self, line: str) -> bytes | None:
         self._follow()
@@ -55,7 +57,8 @@ class ThermoStreamTwin(Twin):
         reply = super().execute(line)
         if self._move != self._wanted():
             self._move, self._from, self._began = self._wanted(), (self.shown, self.celsius), self.clock.now()
-            self._stale_status = self._stale_status or before
+            if self._began >= self._stale_until:
+                self._stale_status, self._stale_until = before, self._began + self.status_lag
         return reply
 
     @command("*IDN?")
@@ -91,10 +94,9 @@ class ThermoStreamTwin(Twin):
 
     @command("TECR?")
     def condition(self, call: Call) -> int:
-        """The first poll after a change is stale. A later one stands for all polls until the soak ends."""
-        stale, self._stale_status = self._stale_status, None
-        if stale:
-            return stale
+        """One poll stands for all the polls until the soak ends."""
+        if self.clock.now() < self._stale_until:
+            return self._stale_status
         if self._blowing:
             self.spend(min(max(self._soaked_at() - self.clock.now(), 0.0), _LONGEST_POLL), "settling")
             self._follow()

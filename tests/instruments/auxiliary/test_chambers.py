@@ -35,9 +35,9 @@ def test_a_setpoint_has_the_same_error_on_every_visit(bench, chamber):
     assert bench.world.celsius == first
 
 
-def test_a_long_soak_takes_two_polls(chamber):
+def test_a_long_soak_takes_one_poll(chamber):
     chamber.first.go_to(125)
-    assert chamber.traffic.count("TECR?") == 2
+    assert chamber.traffic.count("TECR?") == 1
 
 
 def test_a_part_at_ambient_needs_no_long_soak(bench, chamber):
@@ -50,6 +50,7 @@ def test_a_part_at_ambient_needs_no_long_soak(bench, chamber):
 def test_the_status_of_the_last_setpoint_is_not_believed(bench, chamber):
     chamber.first.go_to(85)
     chamber.traffic.clear()
+    chamber.twin.status_lag = 3.0
     chamber.first.go_to(-40)
     assert chamber.traffic[chamber.traffic.index("TECR?") + 1] == "1"
     assert bench.world.celsius == pytest.approx(-40, abs=1)
@@ -65,8 +66,10 @@ def test_a_temperature_never_reached_ends_at_the_deadline(bench, chamber):
 
 
 def test_air_left_running_warms_the_part_before_it_stops(bench, chamber):
-    for line in ("SETN 2", "SETP -40", "COOL 1", "HEAD 1", "FLOW 1", "TECR?", "TECR?"):
+    for line in ("SETN 2", "SETP -40", "COOL 1", "HEAD 1", "FLOW 1"):
         chamber.say(line)
+    bench.clock.sleep(100)
+    assert chamber.say("TMPD?") == "-40.0"
     assert bench.world.celsius == pytest.approx(-40, abs=1)
     chamber.driver.make_safe()
     assert bench.world.celsius == pytest.approx(25, abs=1)
@@ -106,5 +109,5 @@ def test_thermostream_commands(bench):
     assert " | ".join(chamber.traffic).startswith(
         "%RM | DSNS 2 | DSNS? | 2 | DUTM 1 | DUTM? | 1 | LLIM? | -70.0 | ULIM? | 205.0 | EROR? | 0 | "
         "TMPD? | 25.0 | EROR? | 0 | SETN 2 | SETN? | 2 | SETP -40 | SETP? | -40.0 | WNDW 1 | WNDW? | 1.0 | "
-        "SOAK 10 | SOAK? | 10.0 | COOL 1 | HEAD 1 | FLOW 1 | EROR? | 0 | TECR? | 2"
+        "SOAK 10 | SOAK? | 10.0 | COOL 1 | HEAD 1 | FLOW 1 | EROR? | 0 | TECR? | 1"
     )
