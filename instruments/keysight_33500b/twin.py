@@ -77,8 +77,14 @@ class Keysight33500BTwin(Twin):
 
     @command("[SOURce#]:FUNCtion")
     def set_function(self, call: Call) -> None:
-        self._output(call).function = call.choice(*_SHAPES)
-        self._fit_timing(self._output(call), -221)
+        output, most = self._output(call), self.model.figures["most_volts"]
+        output.function = call.choice(*_SHAPES)
+        # A DC level may lie where the amplitude that it kept does not fit.
+        excess = 0.0 if output.function == "DC" else max(output.high - most, 0) + min(output.low + most, 0)
+        output.low, output.high = output.low - excess, output.high - excess
+        self._fit_timing(output, -221)
+        if abs(excess) > _SLACK:
+            raise ScpiError(-221)
 
     @command("[SOURce#]:FUNCtion?")
     def function(self, call: Call) -> str:

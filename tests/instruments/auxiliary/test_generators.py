@@ -164,6 +164,8 @@ def test_a_level_that_does_not_fit_moves_its_partner(bench):
     generator = bench.add("keysight_33500b")
     offset, error = generator.say("VOLT:OFFS 4;:VOLT 6;:VOLT:OFFS?;:SYST:ERR?").split(";")
     assert (float(offset), error) == (2, '-221,"Settings conflict"')
+    offset, error = generator.say("FUNC DC;:VOLT:OFFS -5;:FUNC SIN;:VOLT:OFFS?;:SYST:ERR?").split(";")
+    assert (float(offset), error) == (-2, '-221,"Settings conflict"')
 
 
 def test_keysight_commands(bench):
