@@ -11,6 +11,7 @@ from typing import Any
 
 import allure_commons
 import pytest
+from allure_commons.logger import AllureFileLogger
 
 from ..datasheet.entry import Entry
 from ..datasheet.part import Part
@@ -19,6 +20,7 @@ from ..reports.allure_folder import describe_folder
 from ..reports.plot import plot, plot_data
 from ..results.info import RunInfo
 from ..results.measurement import Measurement, Trace
+from ..results.wording import conditions_text
 
 _EDITOR = pytest.StashKey["_Editor"]()
 # The end of a transcript is what explains a failure.
@@ -35,6 +37,9 @@ def describe_case(item: pytest.Item, part: Part, entry: Entry | None, info: RunI
         config.pluginmanager.register(editor)
         allure_commons.plugin_manager.register(editor)
         config.add_cleanup(lambda: allure_commons.plugin_manager.unregister(editor))
+        for plugin in allure_commons.plugin_manager.get_plugins():
+            if isinstance(plugin, AllureFileLogger):
+                _skip_idle_fixtures(plugin)
     config.stash[_EDITOR].begin(item, _entry_case(item, entry) if entry else _own_case(item, part), info)
 
 
@@ -96,6 +101,20 @@ class _Editor:
             setattr(result, name, _plain(value))
 
 
+def _skip_idle_fixtures(logger: Any) -> None:
+    """A file for each fixture of each case would be three quarters of the folder, and say nothing."""
+    write = logger.report_container
+
+    def report_container(container: Any) -> None:
+        phases = [*container.befores, *container.afters]
+        if any(each.steps or each.attachments or each.status in ("failed", "broken") for each in phases):
+            write(container)
+
+    allure_commons.plugin_manager.unregister(logger)
+    logger.report_container = allure_commons.hookimpl(report_container)
+    allure_commons.plugin_manager.register(logger)
+
+
 def _plain(value: Any) -> Any:
     """Allure's objects as JSON data that can be written as UTF-8."""
     if isinstance(value, str):
@@ -126,22 +145,22 @@ def _variant(item: pytest.Item) -> dict[str, str]:
 
 
 def _entry_case(item: pytest.Item, entry: Entry) -> Case:
-    chosen = ", ".join(f"{name} = {value}" for name, value in entry.choices.items())
+    conditions = conditions_text(entry)
     limits = {"min": entry.min, "typ": entry.typ, "max": entry.max}
     printed = ", ".join(f"{name} {level}" for name, level in limits.items() if level is not None)
-    title = ": ".join(filter(None, [entry.parameter, entry.conditions_text]))
-    temperature = "" if entry.drift or "temperature" in entry.choices else f"at {entry.temperature:g} °C"
+    temperature = "" if "temperature" in conditions else f"at {entry.temperature:g} °C"
     facts = {
         "Entry": f"{entry.spec} ({', '.join(filter(None, [entry.kind, entry.source]))})",
         "Datasheet": printed and f"{printed} {entry.unit}",
-        "Conditions": "; ".join(filter(None, [entry.conditions_text, chosen, temperature])),
+        "Conditions": "; ".join(filter(None, [conditions, temperature])),
+        "Drift": "each temperature's case takes a reading, and the last gives the result" * entry.drift,
         "Note": entry.note,
     }
     return Case(
         key=entry.spec,
         section=entry.section,
         parameter=entry.parameter,
-        title=f"{title} [{chosen}]" if chosen else title,
+        title=": ".join(filter(None, [entry.parameter, conditions])),
         parameters=entry.choices | _variant(item),
         facts=facts,
     )

@@ -28,7 +28,7 @@ def gather(runs: Sequence[Run], folder: Path) -> None:
     abridged = is_abridged(runs)
     taken: dict[str, int] = {}
     for run in runs:
-        stored = list(_stored(run))
+        stored = list(_stored(run, "result"))
         results = [*stored, *_unreported(run, stored, folder)]
         shown = {result.get("status") for result in results} & {"failed", "broken"}
         if abridged:
@@ -38,18 +38,24 @@ def gather(runs: Sequence[Run], folder: Path) -> None:
             results.append(_verdict(run))
         for result in results:
             make_unique(result, taken)
-            _copy_attachments(result, run.folder / RESULTS_FOLDER, folder)
-            result["uuid"] = str(uuid.uuid4())
-            (folder / f"{result['uuid']}-result.json").write_text(json.dumps(result), encoding="ascii")
+            _write(result, "result", run, folder)
+        for fixtures in () if abridged else _stored(run, "container"):
+            _write(fixtures, "container", run, folder)
 
 
 def is_abridged(runs: Sequence[Run]) -> bool:
     return sum(len(run.measurements) for run in runs) > MOST_CASES
 
 
-def _stored(run: Run) -> Iterator[Result]:
+def _write(item: Result, kind: str, run: Run, folder: Path) -> None:
+    name = str(uuid.uuid4())
+    _copy_attachments(item, run.folder / RESULTS_FOLDER, folder)
+    (folder / f"{name}-{kind}.json").write_text(json.dumps({"uuid": name, **item}), encoding="ascii")
+
+
+def _stored(run: Run, kind: str) -> Iterator[Result]:
     results = []
-    for path in (run.folder / RESULTS_FOLDER).glob("*-result.json"):
+    for path in (run.folder / RESULTS_FOLDER).glob(f"*-{kind}.json"):
         try:
             result = json.loads(path.read_bytes())
             results.append((int(result.get("start", 0)), path.name, result))
@@ -109,5 +115,5 @@ def _copy_attachments(holder: Result, source: Path, target: Path) -> None:
         attachment["source"] = name = Path(attachment.get("source", "")).name
         if (source / name).is_file():
             shutil.copyfile(source / name, target / name)
-    for step in holder.get("steps", []):
+    for step in (each for key in ("steps", "befores", "afters") for each in holder.get(key, [])):
         _copy_attachments(step, source, target)

@@ -12,7 +12,7 @@ from ..datasheet.units import scale
 from ..errors import InputError
 from ..uncertainty import Reading, expanded, nominal
 from .measurement import Measurement, Verdict
-from .wording import describe
+from .wording import conditions_text, describe
 
 __all__ = ["End", "Relation", "describe", "judge", "judge_check", "tolerance", "unmeasured"]
 
@@ -33,6 +33,11 @@ def judge(
     note: str = "",
 ) -> Measurement:
     """Judge one case of an entry. For a capability, the reading is the part's reach at that `end`."""
+    if entry.drift:
+        # Its result belongs to all of its temperatures, not to the one at which it was completed.
+        entry = replace(
+            entry, sweeps={name: each for name, each in entry.sweeps.items() if name != "temperature"}
+        )
     low, typ, high = (_at(level, levels) for level in (entry.min, entry.typ, entry.max))
     if entry.kind == "typical":
         low = high = None
@@ -109,7 +114,6 @@ def _capability_end(entry: Entry, end: End | None) -> End:
 
 
 def _row(entry: Entry, verdict: Verdict, end: End | None, note: str) -> Measurement:
-    chosen = ", ".join(f"{name}={value}" for name, value in entry.choices.items())
     return Measurement(
         spec=entry.spec,
         parameter=entry.parameter,
@@ -117,7 +121,7 @@ def _row(entry: Entry, verdict: Verdict, end: End | None, note: str) -> Measurem
         section=entry.section,
         kind=entry.kind,
         case=entry.case_id + (f"-{end}" if end else ""),
-        conditions="; ".join(filter(None, [entry.conditions_text, chosen, end and f"{end} end"])),
+        conditions="; ".join(filter(None, [conditions_text(entry), end and f"{end} end"])),
         # A drift belongs to no one temperature.
         temperature_c=None if entry.drift else entry.temperature,
         unit=entry.unit,

@@ -2,6 +2,7 @@
 
 import math
 
+from ..datasheet.entry import Entry
 from .measurement import Measurement
 
 _RELATIONS = {"": "", ">=": "≥ ", "<=": "≤ "}
@@ -18,6 +19,13 @@ def describe(measurement: Measurement) -> str:
         distance = margin_text(measurement).removeprefix("-")
         pieces.append(f"out by {distance}" if margin < 0 else f"margin {distance}")
     return ", ".join(filter(None, pieces)) + (f" ({note})" if note else "")
+
+
+def conditions_text(entry: Entry) -> str:
+    """The conditions of one case: as printed, with each sweep narrowed to the case's choice."""
+    printed = (piece.strip() for piece in entry.conditions_text.split(";"))
+    fixed = [piece for piece in printed if piece and piece.partition("=")[0].strip() not in entry.choices]
+    return "; ".join([*fixed, *(f"{name} = {value}" for name, value in entry.choices.items())])
 
 
 def value_text(measurement: Measurement, *, unit: bool = True) -> str:
@@ -52,7 +60,9 @@ def margin_text(measurement: Measurement) -> str:
     margin = measurement.margin
     if margin is None:
         return ""
-    text = rounded(margin, measurement.uncertainty)
+    text = rounded(
+        margin, max(measurement.uncertainty or 0.0, abs(margin) / 10) if measurement.uncertainty else None
+    )
     # A value that fails by a hair must not read as out by nothing.
     return _with_unit(f"{margin:.1g}" if float(text) == 0 else text, measurement.unit)
 

@@ -19,7 +19,7 @@ def pytest_runtest_protocol(item):
     describe_case(item, PART, entry, RunInfo(part="amp1", simulated=True, serial=os.environ["SERIAL"]))
 """
 PLAN = """
-import os, pytest
+import allure, os, pytest
 from pytest_formation.datasheet.entry import Entry
 from pytest_formation.datasheet.level import Level
 from pytest_formation.plugin.allure_report import report_case
@@ -35,6 +35,14 @@ def test_offset(entry):
     report_case([row], [trace], "smu1 -> <IN>", "MEAS?" if row.verdict == "fail" else None)
     assert row.verdict == "pass"
 
+@pytest.fixture
+def idle():
+    yield
+
+@pytest.fixture(scope="module")
+def talkative():
+    allure.attach("1 kΩ", "load")
+
 def test_unplugged():
     report_case([unmeasured(OFFSET, "error", "dmm did not answer")], [], "", None)
     pytest.fail("dmm did not answer")
@@ -44,7 +52,7 @@ def test_crash_after_a_good_reading():
     raise KeyError("x")
 
 @pytest.mark.parametrize("load", [1, 1, object()])
-def test_load(load):
+def test_load(load, idle, talkative):
     pass
 
 def test_stopped():
@@ -67,13 +75,15 @@ def runs(tmp_path_factory):
             env={**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "SERIAL": serial, "OFFSET": offset},
             capture_output=True,
         )
+        fixtures = [json.loads(path.read_bytes()) for path in (folder / "out").glob("*-container.json")]
+        assert [each["befores"][0]["name"] for each in fixtures] == ["talkative"]
         results = [json.loads(path.read_bytes()) for path in (folder / "out").glob("*-result.json")]
         found.append({result["name"]: result for result in results})
     return found
 
 
 def test_a_failure_reads_as_a_measurement_in_its_place_in_the_datasheet(runs):
-    result = runs[0]["Offset [gain = 2]"]
+    result = runs[0]["Offset: gain = 2"]
     labels = [(label["name"], label["value"]) for label in result["labels"]]
     assert [value for name, value in labels if "suite" in name.lower()] == [
         "AMP1 (SIMULATED)",
@@ -91,8 +101,8 @@ def test_a_failure_reads_as_a_measurement_in_its_place_in_the_datasheet(runs):
 def test_only_a_finished_good_case_passes(runs):
     statuses = {name: result["status"] for name, result in runs[0].items() if not name.startswith("Load")}
     assert statuses == {
-        "Offset [gain = 1]": "passed",
-        "Offset [gain = 2]": "failed",
+        "Offset: gain = 1": "passed",
+        "Offset: gain = 2": "failed",
         "Unplugged": "broken",
         "Crash after a good reading": "broken",
         "Stopped": "broken",

@@ -24,7 +24,7 @@ def test_the_smallest_margins_come_first_whatever_their_unit(make_run):
     page = measured_datasheet([make_run(offset=131.2)])
     assert rows(part_of(page, "margins")) == [
         "Offset voltage amp.offset G = 26 131.2 ± 1.4 µV -100 to 100 µV -31.2 µV -31% fail",
-        "CMRR amp.cmrr temperature=85 100.60 ± 0.20 dB at least 100 dB 0.60 dB 20% pass",
+        "CMRR amp.cmrr temperature = 85 100.60 ± 0.20 dB at least 100 dB 0.60 dB 20% pass",
     ]
     assert "amp.cmrr" in rows(part_of(measured_datasheet([make_run(offset=70)]), "margins"))[0]
 

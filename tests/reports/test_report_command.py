@@ -1,5 +1,6 @@
 """`formation report`, with the real generator and a real browser where they are installed."""
 
+import html
 import json
 import os
 import re
@@ -73,7 +74,7 @@ def browse(page, *clicks):
     # A request that only the page's security policy stopped counts too.
     requests += re.findall(r"CONSOLE.*?(https?://[^'\"\s]+).*Content Security Policy", done.stderr)
     markup = re.sub(r"<(script|style)\b.*?</\1>", "", done.stdout, flags=re.DOTALL)
-    return " ".join(re.sub("<[^>]*>", " ", markup).split()), requests
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split()), requests
 
 
 @needs_chromium

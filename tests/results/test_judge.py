@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -65,6 +66,14 @@ def test_a_value_equal_to_its_bound_passes_in_any_unit(hundredths, unit):
 def test_a_capability_must_reach_its_bound(end, reach, verdict, limits):
     row = judge(SWING, reach, RAILS, end=end)
     assert (row.verdict, (row.min, row.max), row.case) == (verdict, limits, f"amp.swing-{end}")
+
+
+def test_a_case_names_its_own_conditions_and_a_drift_all_its_temperatures():
+    sweeps = {"gain": (26, 66), "temperature": (-40, 85)}
+    entry = replace(OFFSET, conditions_text="tied; gain = 26|66; temperature = -40|85", sweeps=sweeps)
+    plain, drift = (judge(replace(entry, drift=drift).cases()[-1], 0.0, RAILS) for drift in (False, True))
+    assert (plain.conditions, plain.temperature_c) == ("tied; gain = 66; temperature = 85", 85)
+    assert (drift.case, drift.conditions) == ("amp.offset-gain=66", "tied; temperature = -40|85; gain = 66")
 
 
 def test_a_range_needs_its_end_named():
