@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
 
 from uncertainties import ufloat
 
@@ -61,3 +62,11 @@ class SharedErrors:
         if name not in self._units:
             self._units[name] = within(1.0)
         return self._units[name] * limit
+
+
+@dataclass(frozen=True)
+class Beyond:
+    """The true value lies past `reading`, where the bench or the ratings do not reach."""
+
+    reading: Reading
+    relation: Literal[">=", "<="]

@@ -106,10 +106,22 @@ class Circuit:
             self.capacitor(name, GROUND, lag)
         return form(name)
 
+    def selected(self, name: str, when: When, then: FormLike, otherwise: FormLike) -> Form:
+        """An internal net that equals `then` while `when` holds, and `otherwise` while it does not."""
+        self.current(GROUND, name, then, when)
+        self.current(GROUND, name, otherwise, ~when)
+        return self.signal(name)
+
     def excess(self, name: str, *amounts: FormLike) -> Form:
         """An internal net that equals the sum of those `amounts` that are positive."""
         for amount in amounts:
             self.clipped_current(GROUND, name, amount, low=0)
+        return self.signal(name)
+
+    def outside(self, name: str, value: FormLike, low: FormLike, high: FormLike) -> Form:
+        """An internal net that equals how far `value` is above `high`, or minus how far it is below `low`."""
+        self.clipped_current(GROUND, name, across(value, high), low=0)
+        self.clipped_current(GROUND, name, across(value, low), high=0)
         return self.signal(name)
 
     def clipped(self, name: str, value: FormLike, low: FormLike | None, high: FormLike | None) -> Form:

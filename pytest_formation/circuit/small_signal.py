@@ -32,11 +32,13 @@ def stays_linear(solver: Solver, phasors: Phasors) -> bool:
 def noise_power(solver: Solver, value: Form, frequencies: Floats) -> Floats:
     """The power density of `value` at each frequency, in its unit squared per hertz."""
     system = solver.operating_point().system
-    wanted = system.vector(value)[: system.size]
-    sources = system.noise_matrix(solver.passed)
-    gains = np.array([np.linalg.solve(_admittance(solver, f).T, wanted) for f in frequencies]) @ sources
+    memo, key = solver.region.memo, (tuple(value.terms.items()), frequencies.tobytes())
+    if key not in memo:
+        wanted = system.vector(value)[: system.size]
+        adjoints = np.array([np.linalg.solve(_admittance(solver, f).T, wanted) for f in frequencies])
+        memo[key] = np.abs(adjoints @ system.noise_matrix(solver.passed)) ** 2
     powers = solver.noise_density**2 * (1 + solver.noise_corner / frequencies[:, None])
-    return np.asarray((np.abs(gains) ** 2 * powers).sum(axis=1))
+    return np.asarray((memo[key] * powers).sum(axis=1))
 
 
 def reading_noise(solver: Solver, value: Form, aperture: float) -> float:

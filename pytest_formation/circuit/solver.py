@@ -60,6 +60,15 @@ class Solver:
         self.point = point
         self.passed = self._system.guards @ point > 0
 
+    def start_from(self, other: "Solver") -> None:
+        """Take over the state of a solver whose circuit has much the same nets."""
+        if other is not self:
+            self._change(replace(self.setting, flags=other.setting.flags))
+            nets, known = self.stamps.nets, other.stamps.column_of
+            volts = [other.read(nets[net]) if nets[net] in known else 0.0 for net in self.system.leaders]
+            self.move_to(np.concatenate([volts, self.inputs]))
+            self.changed = True
+
     def set(self, name: str, value: float) -> None:
         index = self.input_index(name)
         if self.inputs[index] != value:

@@ -1,5 +1,6 @@
 """The equations of a circuit with its relays and flags in one setting."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -57,6 +58,8 @@ class System:
         self._constant[np.arange(size), np.arange(size)] += _LEAKAGE_SIEMENS
         self._place_guards()
         self._regions: dict[tuple[bytes, float], Region] = {}
+        # Results that hold for as long as the setting does.
+        self.memo: dict[object, Floats] = {}
 
     @cached_property
     def capacitance(self) -> Floats:
@@ -70,6 +73,9 @@ class System:
             if 0 <= column < self.width:
                 row[column] += factor
         return row
+
+    def vectors(self, values: Sequence[Form]) -> Floats:
+        return np.array([self.vector(value) for value in values]).reshape(-1, self.width)
 
     def matrix(self, passed: Flags, rate: float = 0.0) -> Floats:
         """The equations beyond the `passed` corners. `rate` weighs the capacitances in a time step."""

@@ -10,12 +10,13 @@ from .form import Form
 from .signals import Signal
 from .solver import NoSolution, Solver
 from .stamps import Floats
-from .walk import TOLERANCE
 
 # After a discontinuity the step starts this much shorter, and grows fourfold.
 _RESTART = 64
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 256
 _MOST_EVENTS_AT_ONCE = 1000
+# Volts past a corner; a long recurrence rounds more than one solution does.
+_BLOCK_TOLERANCE = 1e-9
 
 
 class Transient:
@@ -71,7 +72,7 @@ class Transient:
         system = self._solver.system
         watched = [(b, index, f) for b in self._solver.behaviours for index, f in enumerate(b.watched())]
         self._watchers = [(behaviour, index) for behaviour, index, _ in watched]
-        self._watched = np.array([system.vector(f) for _, _, f in watched]).reshape(-1, system.width)
+        self._watched = system.vectors([f for _, _, f in watched])
 
     def _drive(self, time: float) -> None:
         for name, (signal, start) in self._signals.items():
@@ -86,8 +87,7 @@ class Transient:
         return min(corners, default=math.inf)
 
     def _keep(self, times: Floats, points: Floats) -> None:
-        system = self._solver.system
-        rows = np.array([system.vector(probe) for probe in self._probes]).reshape(-1, system.width)
+        rows = self._solver.system.vectors(self._probes)
         self._times.append(times)
         self._values.append(points @ rows.T)
 
@@ -174,7 +174,7 @@ class Transient:
         steps = np.arange(1, count + 1)
         points = solver.point + np.hstack([changes[1:].cumsum(axis=0), np.outer(steps, input_change)])
 
-        outside = (points @ system.guards.T) * np.where(solver.passed, -1.0, 1.0) > 10 * TOLERANCE
+        outside = (points @ system.guards.T) * np.where(solver.passed, -1.0, 1.0) > _BLOCK_TOLERANCE
         stopped = outside.any(axis=1) | (points @ self._watched.T > 0).any(axis=1)
         good = int(stopped.argmax()) if stopped.any() else count
         if good:

@@ -6,7 +6,7 @@ from .stamps import Flags, Floats
 from .system import System
 
 # Volts past a corner that still count as on it.
-TOLERANCE = 1e-10
+TOLERANCE = 1e-12
 # Rounding behind a gain of a billion can put a solution just outside each of two neighbouring regions.
 _LOOSE_TOLERANCE = 1e-6
 _MOST_CORNERS = 1000

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any, Literal
 
 from .level import Level
+from .units import scale
 
 Kind = Literal["limit", "capability", "typical"]
 
@@ -39,6 +40,12 @@ class Entry:
     @property
     def temperature(self) -> float:
         return float(self.conditions.get("temperature", ROOM_CELSIUS))
+
+    @property
+    def expected(self) -> float:
+        """The typical value, or else a limit, in SI units: where a search may start."""
+        level = self.typ or self.max or self.min
+        return level.offset * scale(self.unit) if level else 0.0
 
     @property
     def choices(self) -> dict[str, str]:

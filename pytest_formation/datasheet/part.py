@@ -55,3 +55,17 @@ class Part:
                 return entry
         hint = nearest(spec, (entry.spec for entry in self.entries))
         raise InputError(f"{self.name} has no entry '{spec}'; {hint}")
+
+    def supply_set(self, entry: Entry | None = None) -> Mapping[str, float]:
+        """The rail voltages of a case: its supply set, with any rail that its conditions name."""
+        conditions = entry.conditions if entry else {}
+        chosen = self.supply_sets.get(conditions.get("supply", "")) or next(
+            iter(self.supply_sets.values()), {}
+        )
+        stated = {pin: volts for pin in chosen if isinstance(volts := conditions.get(pin), float)}
+        return {**chosen, **stated}
+
+    def levels(self, entry: Entry) -> dict[str, float]:
+        """All that a limit of this case may refer to."""
+        numbers = {name: value for name, value in entry.conditions.items() if isinstance(value, float)}
+        return {**self.constants, **dict.fromkeys(self.grounds, 0.0), **self.supply_set(entry), **numbers}

@@ -33,6 +33,10 @@ class Leads:
         self.inputs: dict[str, float] = {}
         self.noise_density = 0.0
 
+    @property
+    def is_driving(self) -> bool:
+        return self._forced_volts is not None or self.forced_amps is not None or self.signal is not None
+
     def build(self, circuit: Circuit) -> None:
         port, low = self.port, self.low
         circuit.current(low, port, circuit.input(port) / GENERATOR_OHMS if self.is_generator else 0.0)
@@ -51,7 +55,7 @@ class Leads:
 
     def force_voltage(self, volts: float, sink: float, source: float, noise: float = 0.0) -> None:
         self._forced_volts, self.forced_amps, self.noise_density = volts, None, noise
-        self._source(aim=volts - self.thermal_offset, least=-sink, most=source)
+        self._source(aim=volts, least=-sink, most=source)
 
     def force_current(self, amps: float, compliance: float) -> None:
         self._forced_volts, self.forced_amps = None, amps
@@ -69,7 +73,7 @@ class Leads:
         if self.signal is not None:
             self.signal, self.load_ohms = None, None
             self._world.leads_changed(self)
-        elif self._forced_volts is not None or self.forced_amps is not None:
+        elif self.is_driving:
             self._forced_volts = self.forced_amps = None
             self._source(aim=_OUT_OF_REACH, least=0.0, most=0.0)
 

@@ -45,6 +45,7 @@ class World:
         self.watchers: list[Callable[[], None]] = []
         self._solvers: dict[float, Solver] = {}
         self._solver: Solver | None = None
+        self._last_solver: Solver | None = None
         self._stale: set[Leads] = set()
         self._rewire = True
         self._stimulus: Stimulus | None = None
@@ -78,7 +79,7 @@ class World:
     def set_relays(self, closed: Collection[int]) -> None:
         if self.closed != frozenset(closed):
             self.closed = frozenset(closed)
-            self._rewire = True
+            self._rewire, self._stimulus = True, None
             self._notify()
 
     def set_temperature(self, celsius: float) -> None:
@@ -98,6 +99,9 @@ class World:
         if self._stimulus is not None:
             self._stimulus.changed.add(leads)
             self._stimulus.missed = False
+            if not leads.is_driving:
+                # A source that goes off ends the test, and with it the wait.
+                self._stimulus = None
         self._notify()
 
     def arm(self) -> None:
@@ -148,6 +152,9 @@ class World:
                 solver.set_noise(leads.port, leads.noise_density)
             if leads.is_generator:
                 solver.set(leads.port, leads.signal.steady if leads.signal else 0.0)
+        if self._last_solver is not None:
+            solver.start_from(self._last_solver)
+        self._last_solver = solver
         return solver
 
     def _new_solver(self) -> Solver:

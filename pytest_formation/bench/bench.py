@@ -1,0 +1,179 @@
+"""The station, the load board and the part, kept in one safe and known state."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..datasheet.entry import ROOM_CELSIUS
+from ..errors import ComplianceError, MissingEquipment, WiringError
+from ..uncertainty import SharedErrors
+from .board import GROUND, Board, Relay
+from .power import Power
+from .rack import Rack
+from .ratings import Guard
+from .routing import Router, only_watches
+
+_EQUIPMENT = {
+    "smu": "a source-measure unit",
+    "supply": "a power supply",
+    "dmm": "a multimeter",
+    "scope": "an oscilloscope",
+    "generator": "a function generator",
+    "switch": "a switch matrix",
+    "chamber": "a temperature forcer",
+}
+
+
+@dataclass(frozen=True)
+class Drive:
+    """What a signal source has been told to do."""
+
+    # The extremes that it can put on a pin; none if it is too weak to do harm.
+    volts: tuple[float, ...]
+    send: Callable[[], None]
+    # Whether reaching its compliance spoils the stimulus.
+    must_regulate: bool = False
+
+
+class Bench:
+    """Routing and power are asked for freely, and made real just before a source or a meter acts."""
+
+    def __init__(self, rack: Rack, board: Board) -> None:
+        self.rack, self.board, self.part, self.clock = rack, board, board.part, rack.clock
+        self.guard = Guard(self.part)
+        self.router = Router(board, lambda: self.port("switch"))
+        self.power = Power(board, self.guard, self.port)
+        self.errors = SharedErrors()
+        # The rail voltages that the test wants; None for off.
+        self.wanted_rails: dict[str, float] | None = None
+        self.drives: dict[str, Drive] = {}
+        self._celsius: float | None = None
+        self._changed_at = self.clock.now()
+        self._unverified = False
+
+    @property
+    def celsius(self) -> float:
+        """The temperature that the part has been brought to."""
+        return ROOM_CELSIUS if self._celsius is None else self._celsius
+
+    def port(self, name: str) -> Any:
+        if name not in self.rack.ports:
+            kind = _EQUIPMENT.get(name.rstrip("0123456789"), "an instrument")
+            raise MissingEquipment(f"needs {kind} as {name}")
+        return self.rack.ports[name]
+
+    def commit(self) -> None:
+        """Make the relays and the rails what the test has asked for."""
+        wanted = self.router.wanted()
+        if wanted != self.router.closed:
+            self._reroute(wanted)
+        if self.wanted_rails != self.power.levels:
+            self._repower()
+
+    def drive(self, port: str, drive: Drive) -> None:
+        """Start or change a signal source, if the ratings allow it."""
+        self._check({**self.drives, port: drive}, self.router.wanted(), self.wanted_rails or {})
+        self.commit()
+        # Listed first, so that it is turned off even if the command fails half way.
+        self.drives[port] = drive
+        drive.send()
+        self._changed()
+
+    def release(self, port: str) -> None:
+        if port in self.drives:
+            self.port(port).off()
+            del self.drives[port]
+            self._changed()
+
+    def release_all(self) -> None:
+        for port in reversed(list(self.drives)):
+            self.release(port)
+
+    def settle(self) -> None:
+        """Get ready for a reading: everything set, settled, and regulating."""
+        self.commit()
+        self.clock.sleep(self._changed_at + self.board.file.settling - self.clock.now())
+        if self._unverified:
+            for port, drive in self.drives.items():
+                if drive.must_regulate and self.port(port).in_compliance():
+                    nets = ", ".join(relay.joins[0][1] for relay in self.router.leads.get(port, []))
+                    raise ComplianceError(f"{port} is at its compliance on {nets or 'its output'}")
+            self._unverified = False
+
+    def set_temperature(self, celsius: float) -> None:
+        self.guard.check_temperature(celsius)
+        # Without a forcer the part is at the room's temperature.
+        if celsius != self._celsius and (celsius != ROOM_CELSIUS or "chamber" in self.rack.ports):
+            self._celsius = None
+            self.port("chamber").go_to(celsius)
+            self._celsius = celsius
+
+    def shut_down(self) -> None:
+        """Signals off, then the rails in order. `make_safe` follows it and trusts none of this state."""
+        self.wanted_rails = None
+        self.release_all()
+        self.power.off()
+
+    def make_safe(self) -> list[Exception]:
+        """Everything off, open and back at ambient. Returns what went wrong on the way."""
+        errors = list(self.rack.make_safe(self.power.ports))
+        self.drives.clear()
+        self.router.clear()
+        self.router.closed = frozenset()
+        self.power.levels = self.wanted_rails = self._celsius = None
+        return errors
+
+    def _changed(self) -> None:
+        self._changed_at, self._unverified = self.clock.now(), True
+
+    def _repower(self) -> None:
+        if self.wanted_rails is None:
+            self.shut_down()
+        else:
+            self.power.go_to(self.wanted_rails, list(self._driven_pins(self.drives, self.router.closed)))
+        self._changed()
+
+    def _reroute(self, wanted: frozenset[Relay]) -> None:
+        moving = [relay for relay in wanted ^ self.router.closed if not only_watches(relay)]
+        paused: list[str] = []
+        if moving:
+            self._check(self.drives, wanted, self.wanted_rails or {})
+            touched = {net for relay in moving for pair in (*relay.joins, *relay.opens) for net in pair}
+            cold = any(relay.cold for relay in moving)
+            groups = self.router.groups(self.router.closed)
+            paused = [port for port in self.drives if cold or touched & groups.get(port, {port})]
+            # Relays switch dry: no signal source is on while its own net is joined or broken.
+            for port in reversed(paused):
+                self.port(port).off()
+            if cold:
+                self.power.off()
+        self.router.switch_to(wanted)
+        self._changed_at = self.clock.now()
+        if moving:
+            self._changed()
+        if paused:
+            if self.wanted_rails != self.power.levels:
+                self._repower()
+            for port in paused:
+                if port in self.drives:
+                    self.drives[port].send()
+            self._changed()
+
+    def _check(
+        self, drives: Mapping[str, Drive], relays: frozenset[Relay], rails: Mapping[str, float]
+    ) -> None:
+        groups = self.router.groups(relays)
+        held = {GROUND, *drives, *(rail.pin for rail in self.part.rails)}
+        for net in held:
+            if others := (groups.get(net, set()) & held) - {net}:
+                first, second = sorted((net, min(others)), key=str.casefold, reverse=True)
+                raise WiringError(f"refused: this would short {first} to {second}")
+        self.guard.check_voltages(rails, self._driven_pins(drives, relays))
+
+    def _driven_pins(
+        self, drives: Mapping[str, Drive], relays: frozenset[Relay]
+    ) -> Iterator[tuple[str, float]]:
+        groups = self.router.groups(relays)
+        for port, drive in drives.items():
+            for pin in sorted(groups.get(port, set()) & self.part.pins.keys()):
+                yield from ((pin, volts) for volts in drive.volts)

@@ -1,0 +1,133 @@
+"""The format of a load board file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
+
+from ..errors import InputError, nearest
+from ..files import read_toml
+
+# Circuits that any board can `include` by name.
+_SHARED_CIRCUITS = Path(__file__).with_name("circuits")
+
+Pair = tuple[str, str]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+
+
+class Resistor(BaseModel):
+    nets: Pair
+    ohms: Positive
+    tolerance: Fraction = 0.001
+
+
+class Capacitor(BaseModel):
+    nets: Pair
+    farads: Positive
+    tolerance: Fraction = 0.05
+
+
+class Diode(BaseModel):
+    anode: str
+    cathode: str
+    drop: Positive = 0.3
+    ohms: Positive = 1.0
+
+
+class HelperAmplifier(BaseModel):
+    """A gain block with one pole. An op amp is one with a high gain and a low bandwidth."""
+
+    plus: str
+    minus: str
+    output: str
+    gain: Positive
+    bandwidth: Positive
+    rails: Pair
+    # Volts that the output stays from each rail, and the resistance behind it.
+    headroom: Annotated[float, Field(ge=0)] = 1.0
+    ohms: Positive = 0.1
+    tolerance: Fraction = 0.002
+    noise: Annotated[float, Field(ge=0)] = 0.0
+    noise_corner: Annotated[float, Field(ge=0)] = 0.0
+
+
+class RelayData(BaseModel):
+    joins: list[Pair] = []
+    opens: list[Pair] = []
+    channel: int | None = None
+    # Whether the part must be unpowered while it switches.
+    cold: bool = False
+
+
+class Matrix(BaseModel):
+    rows: Annotated[list[str], Field(max_length=8)]
+    columns: list[str]
+
+
+class Bias(BaseModel):
+    volts: float
+    current_limit: Positive
+
+
+class Contact(BaseModel):
+    # Pins that have no DC path while the part is unpowered.
+    skip: list[str] = []
+    # For each rail, the least and the most amperes of a part that is in its socket and alive.
+    supply_current: dict[str, tuple[float, float]] = {}
+
+
+class BoardFile(BaseModel):
+    name: str = ""
+    include: list[str] = []
+    settling: Annotated[float, Field(ge=0)] = 1e-3
+    wired: dict[str, str] = {}
+    links: list[Pair] = []
+    bias: dict[str, Bias] = {}
+    matrix: list[Matrix] = []
+    taps: dict[str, list[str]] = {}
+    parking: dict[str, str] = {}
+    relays: dict[str, list[Pair] | RelayData] = {}
+    resistors: dict[str, Resistor] = {}
+    capacitors: dict[str, Capacitor] = {}
+    diodes: dict[str, Diode] = {}
+    amplifiers: dict[str, HelperAmplifier] = {}
+    contact: Contact = Contact()
+
+
+def read_board_file(path: Path, including: tuple[Path, ...] = ()) -> BoardFile:
+    """The file, merged with those that it includes. Theirs come first, so their channels never move."""
+    if path.resolve() in including:
+        raise InputError(f"{path}: include: it includes itself")
+    own = read_toml(path, BoardFile)
+    files = [read_board_file(_included(path, name), (*including, path.resolve())) for name in own.include]
+    merged: dict[str, Any] = {}
+    for file in (*files, own):
+        for key in ("wired", "bias", "parking", "relays", "resistors", "capacitors", "diodes", "amplifiers"):
+            if twice := merged.setdefault(key, {}).keys() & getattr(file, key).keys():
+                raise InputError(f"{path}: {key}.{min(twice)} is also in an included file; rename it")
+            merged[key] |= getattr(file, key)
+        merged["links"] = [*merged.get("links", []), *file.links]
+        for port, nets in file.taps.items():
+            merged.setdefault("taps", {}).setdefault(port, []).extend(nets)
+        for matrix in file.matrix:
+            _merge_matrix(merged.setdefault("matrix", []), matrix)
+    return own.model_copy(update=merged)
+
+
+def _merge_matrix(matrices: list[Matrix], new: Matrix) -> None:
+    """Matrices with the same rows are one."""
+    for index, old in enumerate(matrices):
+        if old.rows == new.rows:
+            matrices[index] = Matrix(rows=old.rows, columns=list(dict.fromkeys(old.columns + new.columns)))
+            return
+    matrices.append(new)
+
+
+def _included(path: Path, name: str) -> Path:
+    if name.endswith(".toml"):
+        return path.parent / name
+    shared = {file.stem: file for file in _SHARED_CIRCUITS.glob("*.toml")}
+    if name not in shared:
+        raise InputError(f"{path}: include: no circuit '{name}'; {nearest(name, shared)}")
+    return shared[name]

@@ -1,0 +1,218 @@
+"""The part in its socket, as a test sees it."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+from ..datasheet.entry import ROOM_CELSIUS
+from ..errors import InputError, MissingEquipment, WiringError, nearest
+from ..results.measurement import Trace
+from ..uncertainty import Reading, within
+from .bench import Bench
+from .board import GROUND, low_side
+from .handles import Chamber, Dmm, Generator, Handle, Scope, Smu, Supply, Switch
+from .pace import CHARACTERIZATION, Care
+from .roles import Aperture
+
+_H = TypeVar("_H", bound=Handle)
+
+# How far a room without a temperature forcer may be from 25 °C.
+_ROOM_TOLERANCE = 5.0
+
+
+class Dut:
+    """Tests name pins, nets and relays; the load board knows the channels."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench, self.part, self.board = bench, bench.part, bench.board
+        self.pace = CHARACTERIZATION
+        # The sweeps and waveforms of the running test, for its report.
+        self.traces: list[Trace] = []
+        self._forcing: dict[str, Smu] = {}
+
+    def __repr__(self) -> str:
+        return self.part.name
+
+    # Instruments
+
+    def smu(self, number: int = 1) -> Smu:
+        return self._handle(Smu, f"smu{number}")
+
+    def supply(self, number: int = 1) -> Supply:
+        return self._handle(Supply, f"supply{number}")
+
+    def dmm(self, number: int = 1) -> Dmm:
+        return self._handle(Dmm, f"dmm{number}")
+
+    def generator(self, number: int = 1) -> Generator:
+        return self._handle(Generator, f"generator{number}")
+
+    def scope(self, number: int = 1) -> Scope:
+        return self._handle(Scope, f"scope{number}")
+
+    def chamber(self) -> Chamber:
+        return self._handle(Chamber, "chamber")
+
+    def switch(self) -> Switch:
+        return self._handle(Switch, "switch")
+
+    # Routing
+
+    def connect(self, instrument: Handle, *nets: str, low: str = GROUND) -> None:
+        """Join an instrument to these nets, in place of what it was joined to."""
+        port = instrument.port
+        if port in self.bench.power.ports:
+            raise WiringError(f"{port} powers {self.board.name}; change a rail with dut.set_rails()")
+        leads = {port: nets, low_side(port): (low,) if nets else ()}
+        links = {lead: [self.board.link(lead, net) for net in ends] for lead, ends in leads.items()}
+        self.bench.router.leads.update({lead: list(filter(None, each)) for lead, each in links.items()})
+
+    def disconnect(self, instrument: Handle) -> None:
+        self.bench.release(instrument.port)
+        self.connect(instrument)
+        self._forcing = {net: smu for net, smu in self._forcing.items() if smu.port != instrument.port}
+
+    def close(self, *relays: str) -> None:
+        """Operate these relays of the load board."""
+        self.bench.router.named.update([self.board.relay(name) for name in relays])
+
+    def open(self, *relays: str) -> None:
+        self.bench.router.named.difference_update([self.board.relay(name) for name in relays])
+
+    def ground(self, *nets: str) -> None:
+        """Ground these nets through the matrix, in place of the last ones."""
+        self.bench.router.leads[GROUND] = list(filter(None, [self.board.link(GROUND, net) for net in nets]))
+
+    def reset(self) -> None:
+        """Signal sources off, and every relay back at rest. The rails stay as they are."""
+        self.bench.release_all()
+        self.bench.router.clear()
+        self._forcing.clear()
+
+    # Stimulus and readings on whichever instrument is free
+
+    def force(
+        self, net: str, volts: float, compliance: float = 0.01, *, allow_compliance: bool = False
+    ) -> Smu:
+        smu = self._smu_on(net)
+        smu.force_voltage(volts, compliance, allow_compliance=allow_compliance)
+        return smu
+
+    def force_current(
+        self, net: str, amps: float, compliance: float, *, allow_compliance: bool = False
+    ) -> Smu:
+        smu = self._smu_on(net)
+        smu.force_current(amps, compliance, allow_compliance=allow_compliance)
+        return smu
+
+    def release(self, *nets: str) -> None:
+        """Undo `force` on these nets."""
+        for net in nets:
+            if net in self._forcing:
+                self.disconnect(self._forcing[net])
+
+    def volts(
+        self, net: str, low: str = GROUND, care: Care | Aperture = "normal", *, expected: float | None = None
+    ) -> Reading:
+        """Read with a meter. `fine` care, or an explicit aperture, takes the most accurate one."""
+        ports = self._ports_reaching("dmm", net)
+        ports = [port for port in ports if self.board.can_link(low_side(port), low)] or ports
+        port = ports[0]
+        if care not in ("coarse", "normal"):
+            port = min(ports, key=lambda each: self.bench.port(each).accuracy(expected or 0.0))
+        meter = self._handle(Dmm, port)
+        self.connect(meter, net, low=low)
+        return meter.voltage(care, expected=expected)
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass with everything as it has been asked for."""
+        self.bench.commit()
+        self.bench.clock.sleep(seconds)
+
+    def component(self, name: str) -> Reading:
+        """A board resistor's ohms, a capacitor's farads or a helper amplifier's gain, with its tolerance."""
+        file = self.board.file
+        values = {name: (each.ohms, each.tolerance) for name, each in file.resistors.items()}
+        values |= {name: (each.farads, each.tolerance) for name, each in file.capacitors.items()}
+        values |= {name: (each.gain, each.tolerance) for name, each in file.amplifiers.items()}
+        if name not in values:
+            raise WiringError(f"{self.board.name} has no component '{name}'; {nearest(name, values)}")
+        value, tolerance = values[name]
+        return value * (1 + self.bench.errors.within(name, tolerance))
+
+    # Power and temperature
+
+    @property
+    def rails(self) -> Mapping[str, float]:
+        """What each rail is set to; zero while the part is off."""
+        return dict(self.bench.wanted_rails or {rail.pin: 0.0 for rail in self.part.rails})
+
+    def power(self, supply_set: str | None = None) -> None:
+        """Power the part from one of its supply sets, by default the first."""
+        sets = self.part.supply_sets
+        if supply_set is not None and supply_set not in sets:
+            raise InputError(
+                f"{self.part.name} has no supply set '{supply_set}'; {nearest(supply_set, sets)}"
+            )
+        self.bench.wanted_rails = dict(sets[supply_set] if supply_set else next(iter(sets.values()), {}))
+
+    def set_rails(self, **volts: float) -> None:
+        """Change some rails now, and keep the others."""
+        before, rails = self.bench.wanted_rails, self.rails
+        for pin in volts.keys() - rails.keys():
+            raise InputError(f"{self.part.name} has no rail '{pin}'; {nearest(pin, rails)}")
+        self.bench.wanted_rails = {**rails, **volts}
+        try:
+            self.bench.commit()
+        except Exception:
+            self.bench.wanted_rails = before
+            raise
+
+    def power_off(self) -> None:
+        self.bench.shut_down()
+
+    def rail_voltage(self, pin: str) -> Reading:
+        """A rail as it is set, with its source's accuracy."""
+        self.bench.commit()
+        return self.bench.power.forced(pin)
+
+    def rail_current(self, pin: str, care: Care = "normal") -> Reading:
+        """Positive into the pin."""
+        self.bench.settle()
+        return self.bench.power.current(pin, getattr(self.pace, care))
+
+    def rating(self, pin: str) -> tuple[float, float]:
+        """The lowest and the highest voltage that may be put on a pin with these rails."""
+        return self.bench.guard.span(pin, self.rails)
+
+    def set_temperature(self, celsius: float) -> None:
+        self.bench.set_temperature(celsius)
+
+    def temperature(self) -> Reading:
+        if "chamber" not in self.bench.rack.ports:
+            return ROOM_CELSIUS + within(_ROOM_TOLERANCE)
+        return self.bench.port("chamber").temperature()
+
+    def _handle(self, kind: type[_H], port: str) -> _H:
+        return kind(self.bench, port, lambda: self.pace)
+
+    def _ports_reaching(self, kind: str, net: str) -> list[str]:
+        """The station's ports of one kind that the board can join to `net`."""
+        on_board = sorted(n for n in self.board.nets if n.startswith(kind) and n[len(kind) :].isdigit())
+        reaching = [p for p in on_board if self.board.can_link(p, net) and p not in self.bench.power.ports]
+        if not reaching:
+            self.board.link(f"{kind}1", net)
+            raise WiringError(f"{net} is a rail of {self.board.name}; change it with dut.set_rails()")
+        present = [port for port in reaching if port in self.bench.rack.ports]
+        if not present:
+            self.bench.port(reaching[0])
+        return present
+
+    def _smu_on(self, net: str) -> Smu:
+        if net not in self._forcing:
+            leads, drives = self.bench.router.leads, self.bench.drives
+            free = [p for p in self._ports_reaching("smu", net) if not leads.get(p) and p not in drives]
+            if not free:
+                raise MissingEquipment(f"needs one more source-measure channel, for {net}")
+            self._forcing[net] = self._handle(Smu, free[0])
+            self.connect(self._forcing[net], net)
+        return self._forcing[net]

@@ -1,0 +1,57 @@
+"""A load board, or the part of it that is in use, as text."""
+
+from collections.abc import Iterable, Iterator
+
+from .bench import Bench
+from .board import Board, Relay
+
+_PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
+
+
+def describe_board(board: Board) -> Iterator[str]:
+    """Its connections, relay map and parts list."""
+    file = board.file
+    yield f"{board.name}\n\nWired"
+    yield from (f"  {a} - {b}" for a, b in board.fixed)
+    for port, bias in file.bias.items():
+        yield f"  {port} holds {bias.volts:g} V, up to {_scaled(bias.current_limit, 'A')}"
+    crosspoints = [relay for relay in board.by_channel.values() if relay.kind == "crosspoint"]
+    if crosspoints:
+        yield "\nMatrix (a channel is slot, row, column)"
+        rows = {(relay.channel // 100 % 10, relay.joins[0][0]) for relay in crosspoints}
+        columns = {(r.channel // 1000, r.channel % 100, r.joins[0][1]) for r in crosspoints}
+        yield from (f"  row {row}  {port}" for row, port in sorted(rows))
+        yield from (f"  {slot}r{column:02}   {net}" for slot, column, net in sorted(columns))
+    if on_board := [relay for relay in board.by_channel.values() if relay.kind != "crosspoint"]:
+        yield "\nRelays on the board (the channel drives the coil)"
+        yield from _relay_lines(on_board)
+    yield "\nParts"
+    for name, resistor in file.resistors.items():
+        yield f"  {name}: {_scaled(resistor.ohms, 'Ω')} ±{resistor.tolerance * 100:g}%, {' - '.join(resistor.nets)}"
+    for name, each in file.capacitors.items():
+        yield f"  {name}: {_scaled(each.farads, 'F')} ±{each.tolerance * 100:g}%, {' - '.join(each.nets)}"
+    for name, diode in file.diodes.items():
+        yield f"  {name}: {diode.drop:g} V diode, {diode.anode} to {diode.cathode}"
+    for name, amplifier in file.amplifiers.items():
+        noise = f", {_scaled(amplifier.noise, 'V/√Hz')}" if amplifier.noise else ""
+        yield (
+            f"  {name}: amplifier, gain {amplifier.gain:g} to {_scaled(amplifier.bandwidth, 'Hz')}{noise}, "
+            f"{amplifier.plus} less {amplifier.minus} to {amplifier.output}"
+        )
+
+
+def describe_state(bench: Bench) -> str:
+    """The rails and the closed relays, as they are now."""
+    rails = ", ".join(f"{pin} = {volts:g} V" for pin, volts in (bench.power.levels or {}).items())
+    return "\n".join([rails or "unpowered", *_relay_lines(bench.router.closed)])
+
+
+def _relay_lines(relays: Iterable[Relay]) -> Iterator[str]:
+    for relay in sorted(relays, key=lambda relay: relay.channel):
+        does = [f"joins {a} - {b}" for a, b in relay.joins] + [f"opens {a} - {b}" for a, b in relay.opens]
+        yield f"  {relay.channel}  {relay.name}" + (f": {', '.join(does)}" if relay.kind == "relay" else "")
+
+
+def _scaled(value: float, unit: str) -> str:
+    size, prefix = next((each for each in _PREFIXES if value >= each[0] * 0.9999), _PREFIXES[-1])
+    return f"{value / size:.6g} {prefix}{unit}"

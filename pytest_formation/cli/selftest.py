@@ -1,0 +1,87 @@
+"""formation selftest"""
+
+import os
+import random
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+
+def command(
+    part: Annotated[str, typer.Argument(help="A part's name, ordering code or folder.")],
+    spec: Annotated[list[str] | None, typer.Option(metavar="GLOB", help="Only these entries.")] = None,
+    sample: Annotated[
+        int | None, typer.Option(min=1, help="Only this many entries, drawn by the seed.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The specimen, the bench's errors, and the sample.")] = 0,
+    specimens: Annotated[
+        int | None, typer.Option(min=1, help="Instead, check the uncertainties over this many good parts.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(min=1, help="Processes to use.")] = os.cpu_count() or 1,
+) -> None:
+    """Prove a part's plan against defective models. Exits non-zero if a defect escapes."""
+    from ..parts import find_part
+    from ..plugin.options import matching_specs
+
+    found = find_part(part)
+    chosen = matching_specs(found, spec or ["*"])
+    if sample is not None and sample < len(chosen):
+        chosen = frozenset(random.Random(seed).sample(sorted(chosen), sample))
+    specs = [entry.spec for entry in found.entries if entry.spec in chosen]
+    print(f"SIMULATED {found.name}: {len(specs)} of {len(found.entries)} entries, seed {seed}")
+    good = (
+        _study(part, specs, range(seed, seed + specimens), jobs)
+        if specimens
+        else _prove(part, specs, seed, jobs)
+    )
+    raise typer.Exit(0 if good else 1)
+
+
+def _prove(part: str, specs: Sequence[str], seed: int, jobs: int) -> bool:
+    from ..selftest.jobs import prove_entries
+
+    width, proofs = max(map(len, [*specs, "entry"])), []
+    print(f"{'entry':<{width}}  {'kind':<10}  trials  outcome")
+    for proof in prove_entries(part, specs, seed, jobs):
+        print(f"{proof.spec:<{width}}  {proof.kind:<10}  {proof.trials:>6}  {proof.outcome}", flush=True)
+        proofs.append(proof)
+    for proof in proofs:
+        for escape in proof.escapes:
+            print(f"ESCAPED {proof.spec}: {escape}")
+        if proof.outcome == "unresolvable":
+            print(f"UNRESOLVABLE {proof.spec}: {proof.unresolvable}")
+    count = Counter(proof.outcome for proof in proofs)
+    trials = sum(proof.trials for proof in proofs)
+    print(
+        f"{count['caught']} caught, {count['escaped']} escaped, {count['unresolvable']} unresolvable, in {trials} trials"
+    )
+    return not count["escaped"]
+
+
+def _study(part: str, specs: Sequence[str], seeds: Sequence[int], jobs: int) -> bool:
+    from rich.console import Console
+    from rich.progress import track
+
+    from ..selftest.jobs import study_specimens
+    from ..selftest.specimens import merged
+
+    studies = study_specimens(part, specs, seeds, jobs)
+    study = merged(track(studies, "specimens", len(seeds), console=Console(stderr=True), transient=True))
+    for failure in study.failures:
+        print(f"FAILED {failure}")
+    for spec, count in study.disagreeing.most_common():
+        if count > study.values[spec] / 4:
+            print(f"{spec}: {count} of {study.values[spec]} values lie outside their uncertainty")
+    for spec in study.coarse:
+        print(f"{spec}: the uncertainty is up to {study.doubt[spec]:.0%} of the tolerance")
+    print(f"{len(study.failures)} failures in {len(seeds)} good specimens")
+    print(
+        f"{study.coverage:.1%} of {study.values.total()} values lie within their uncertainty of the true value"
+    )
+    resolved = len(study.doubt) - len(study.coarse)
+    print(
+        f"{resolved} of {len(study.doubt)} limit entries have an uncertainty within a quarter of the tolerance"
+    )
+    return study.passed

@@ -1,0 +1,136 @@
+"""An amplifier's DC errors. Results are in SI units, referred to the input unless they say otherwise."""
+
+from collections.abc import Callable
+
+from uncertainties import umath
+
+from ..bench.roles import Aperture
+from ..errors import PartFault
+from ..results.measurement import Trace
+from ..uncertainty import Beyond, Reading, expanded, magnitude, nominal, within
+from .jig import Amplifier
+
+# For a change of microvolts.
+LONG_APERTURE = Aperture(100, 8)
+# What a floating meter reads of its own common mode: 140 dB at DC.
+_METER_LEAKAGE = 1e-7
+_NONLINEARITY_POINTS = 9
+
+
+def offset(amplifier: Amplifier) -> Reading:
+    """The error with the inputs on ground."""
+    amplifier.wire()
+    return amplifier.error()
+
+
+def output_offset(amplifier: Amplifier) -> Reading:
+    return offset(amplifier) * abs(amplifier.gain)
+
+
+def gain(amplifier: Amplifier, peak: float) -> Reading:
+    """Its size, between two inputs `peak` either side of zero; for a buffer, of mid-supply."""
+    amplifier.wire()
+    centre = 0.0 if amplifier.kind == "differential" else amplifier.mid_supply
+    top = abs(centre) + peak
+    inputs, outputs = [], []
+    for level in (centre - peak, centre + peak):
+        amplifier.drive(level)
+        inputs.append(amplifier.input("fine", top))
+        outputs.append(amplifier.output("fine", top * abs(amplifier.gain)))
+    sign = 1 if amplifier.gain > 0 else -1
+    return sign * (outputs[1] - outputs[0]) / _moved(inputs, 2 * peak, "input")
+
+
+def gain_error(amplifier: Amplifier, measured_gain: Reading) -> Reading:
+    return measured_gain / abs(amplifier.gain) - 1
+
+
+def nonlinearity(
+    amplifier: Amplifier, peak: float, drive: Callable[[float], object], null_gain: float
+) -> Reading:
+    """The greatest departure from the line through the ends, as a fraction of the output's span.
+
+    The board's bridge cancels the signal, and the source's noise with it, so that a meter across NULL_P and
+    NULL_N sees only the error times `null_gain`. `drive` sets the input that gives an output voltage.
+    """
+    dut, last = amplifier.dut, _NONLINEARITY_POINTS - 1
+    levels = [peak * (2 * index / last - 1) for index in range(last + 1)]
+    errors, ends = [], []
+    for level in levels:
+        drive(level)
+        errors.append(dut.volts("NULL_P", low="NULL_N", care="fine", expected=0.0) / null_gain)
+        if abs(level) == peak:
+            ends.append(amplifier.output("coarse", peak))
+    _moved(ends, 2 * peak, "output")
+    bows = [
+        (error - errors[0] - (errors[-1] - errors[0]) * index / last) / (2 * peak)
+        for index, error in enumerate(errors)
+    ]
+    curve = {"error": (levels, [nominal(bow) * 1e6 for bow in bows])}
+    dut.traces.append(Trace("Nonlinearity", "Output / V", "Error / ppm", curve))
+    return max(bows, key=lambda bow: abs(nominal(bow)))
+
+
+def common_mode_gain(amplifier: Amplifier, span: float) -> Reading:
+    """The change of the error for each volt of common mode, over `span` about mid-supply."""
+    amplifier.wire_common_mode()
+    inputs, errors = [], []
+    for level in (amplifier.mid_supply - span / 2, amplifier.mid_supply + span / 2):
+        amplifier.drive(level)
+        inputs.append(amplifier.input("coarse", level))
+        errors.append(amplifier.error())
+    ratio = (errors[1] - errors[0]) / _moved(inputs, span, "common mode")
+    return ratio if amplifier.kind == "differential" else ratio + within(_METER_LEAKAGE)
+
+
+def output_common_mode_gain(amplifier: Amplifier, span: float) -> Reading:
+    return common_mode_gain(amplifier, span) * abs(amplifier.gain)
+
+
+def cmrr(amplifier: Amplifier, span: float) -> Reading | Beyond:
+    return rejection(common_mode_gain(amplifier, span))
+
+
+def supply_gain(amplifier: Amplifier, span: float, rails: tuple[str, str]) -> Reading:
+    """The change of the error for each volt, as the (negative, positive) `rails` close in by `span` in all."""
+    dut, (negative, positive) = amplifier.dut, rails
+    amplifier.wire()
+    spans, errors = [], []
+    low, high = dut.rails[negative], dut.rails[positive]
+    for inward in (span / 2, 0.0):
+        dut.set_rails(**{negative: low + inward, positive: high - inward})
+        spans.append(dut.rail_voltage(positive) - dut.rail_voltage(negative))
+        errors.append(amplifier.error())
+    return (errors[1] - errors[0]) / (spans[1] - spans[0])
+
+
+def psrr(amplifier: Amplifier, span: float, rails: tuple[str, str]) -> Reading | Beyond:
+    return rejection(supply_gain(amplifier, span, rails))
+
+
+def open_loop_gain(amplifier: Amplifier, peak: float, *load: str) -> Reading | Beyond:
+    """In dB: the output's swing of ±`peak` over the microvolts that it takes at the summing junction."""
+    dut, centre = amplifier.dut, amplifier.mid_supply
+    amplifier.wire(*load, loop="jig.inverter")
+    outputs, errors = [], []
+    for level in (centre - peak, centre + peak):
+        dut.force("INVERTER_IN", -level)
+        outputs.append(amplifier.output("coarse", level))
+        errors.append(dut.volts("DRIVE_N", care=LONG_APERTURE, expected=0.0))
+    return rejection((errors[1] - errors[0]) / _moved(outputs, 2 * peak, "output"))
+
+
+def rejection(ratio: Reading) -> Reading | Beyond:
+    """A small ratio in dB. One that is lost in its uncertainty gives only a lower bound."""
+    ratio = magnitude(ratio)
+    if nominal(ratio) <= expanded(ratio):
+        return Beyond(-20 * umath.log10(nominal(ratio) + expanded(ratio)), ">=")
+    return -20 * umath.log10(ratio)
+
+
+def _moved(readings: list[Reading], wanted: float, what: str) -> Reading:
+    """A stimulus that never arrived would make any error look perfect."""
+    change = readings[1] - readings[0]
+    if not 0.7 * wanted < nominal(change) < 1.4 * wanted:
+        raise PartFault(f"the {what} moved by {nominal(change):.3g} V, not by {wanted:g} V")
+    return change

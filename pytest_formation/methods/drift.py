@@ -1,0 +1,24 @@
+"""Temperature coefficients, by the box method."""
+
+from collections.abc import Sequence
+
+from ..datasheet.entry import ROOM_CELSIUS
+from ..uncertainty import Reading, nominal
+
+# (temperature, reading)
+Points = Sequence[tuple[Reading, Reading]]
+
+
+def per_degree(points: Points) -> Reading:
+    """The highest reading less the lowest, over the temperature span; negative if the highest is the colder."""
+    by_reading = sorted(points, key=lambda point: nominal(point[1]))
+    (lowest_at, lowest), (highest_at, highest) = by_reading[0], by_reading[-1]
+    temperatures = sorted((celsius for celsius, _ in points), key=nominal)
+    slope = (highest - lowest) / (temperatures[-1] - temperatures[0])
+    return slope if nominal(highest_at) >= nominal(lowest_at) else -slope
+
+
+def fraction_per_degree(points: Points) -> Reading:
+    """The same, as a fraction of the reading at room temperature."""
+    _, at_room = min(points, key=lambda point: abs(nominal(point[0]) - ROOM_CELSIUS))
+    return per_degree(points) / at_room

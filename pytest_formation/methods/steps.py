@@ -1,0 +1,143 @@
+"""Responses to a step: slew rate, ringing into a capacitor, delays and edges."""
+
+import math
+
+import numpy as np
+from uncertainties import umath
+
+from ..bench.dut import Dut
+from ..bench.roles import Window
+from ..bench.waveform import Waveform
+from ..datasheet.entry import Entry
+from ..errors import PartFault
+from ..uncertainty import Beyond, Reading, magnitude, nominal, scatter, within
+from .capture import plot, pulse_response
+from .jig import Amplifier
+from .samples import Slope, crossing, level, straight_slope
+
+_LOADS = ("jig.c_470p", "jig.c_1n", "jig.c_2n2", "jig.c_4n7")
+# Small enough that no amplifier slews or limits its current.
+_SMALL_STEP = 0.03
+# Of an overshoot: the step's own edge and the probe round the peak a little.
+_PEAK_ROUNDING = 0.015
+
+
+def slew_rate(amplifier: Amplifier, step: float, near: float) -> Reading:
+    """The slower of the two edges of an output step from zero, fitted from 25% to 75%."""
+    amplifier.wire()
+    width = 2.5 * step / near
+    for _ in range(3):
+        window = Window(-0.15 * step, 1.15 * step)
+        out, into = pulse_response(amplifier.dut, 0.0, step / amplifier.gain, width, 2.2 * width, window)
+        base, top = level(out, out.start, -0.05 * width), level(out, 0.85 * width, 0.95 * width)
+        if top - base > 0.9 * step:
+            plot(amplifier.dut, "Large step", {"output": out, "input": into})
+            rising = [crossing(out, base + part * step, "rising") for part in (0.25, 0.75)]
+            falling = [crossing(out, base + part * step, "falling", width) for part in (0.75, 0.25)]
+            rates = [magnitude(straight_slope(out, *map(nominal, edge))) for edge in (rising, falling)]
+            return min(rates, key=nominal)
+        width *= 5
+    raise PartFault(f"the output moved by {top - base:.3g} V, not by {step:g} V")
+
+
+def load_capacitance(amplifier: Amplifier, entry: Entry) -> Reading | Beyond:
+    """The load at which a small step overshoots by the entry's `overshoot`.
+
+    The jig's capacitors are tried in turn. Between two of them 1/damping² is linear in the load.
+    """
+    dut = amplifier.dut
+    allowed = _ringing(entry.conditions["overshoot"])
+    loads = [(name, dut.component(name)) for name in _LOADS]
+    start = next(
+        index for index, (_, farads) in enumerate(loads) if nominal(farads) >= 0.999 * entry.expected
+    )
+    points = {start: _ringing(_overshoot(amplifier, *loads[start]))}
+    step = 1 if nominal(points[start]) <= nominal(allowed) else -1
+    if step == 1 and not dut.pace.explore:
+        return Beyond(loads[start][1], ">=")
+    for index in range(start + step, len(loads) if step == 1 else -1, step):
+        points[index] = _ringing(_overshoot(amplifier, *loads[index]))
+        if (nominal(points[index]) <= nominal(allowed)) != (step == 1):
+            (near, at_near), (far, at_far) = ((loads[i][1], points[i]) for i in (index - step, index))
+            return near + (far - near) * (allowed - at_near) / (at_far - at_near)
+    return Beyond(loads[-1][1], ">=") if step == 1 else Beyond(loads[0][1], "<=")
+
+
+def delay(
+    dut: Dut,
+    rest: float,
+    active: float,
+    near: float,
+    output: Window,
+    *,
+    moved: float | None = None,
+    from_output_level: bool = False,
+) -> Reading:
+    """From a step on the jig's input to its output's answer, as the jig is wired now.
+
+    The output has answered half way through its change, or once it has `moved` so many volts. Time starts
+    half way up the input's step, or `from_output_level`, where the input passes the resting output.
+    """
+    duration = 6 * near
+    out, into = pulse_response(dut, rest, active, 10 * duration, duration, output)
+    plot(dut, "Response", {"output": out, "input": into})
+    before, after = _ends(out)
+    if abs(after - before) < max(0.1 * (output.high - output.low), moved or 0.0):
+        raise PartFault(f"the output moved by only {abs(after - before):.3g} V")
+    half_way = (before + after) / 2
+    answered = half_way if moved is None else before + math.copysign(1, after - before) * moved / out.gain
+    start = sum(_ends(into)) / 2
+    if from_output_level:
+        start = (before * out.gain + out.offset - into.offset) / into.gain
+    return crossing(out, answered, _slope(after - before)) - crossing(into, start, _slope(active - rest))
+
+
+def edge_time(dut: Dut, rest: float, active: float, duration: float, output: Window) -> Reading:
+    """From 10% to 90% of the edge with which the jig's output answers a step, less the scope's own."""
+    out, _ = pulse_response(dut, rest, active, 10 * duration, duration, output)
+    plot(dut, "Edge", {"output": out})
+    before, after = _ends(out)
+    if abs(after - before) < 0.1 * (output.high - output.low):
+        raise PartFault(f"the output moved by only {abs(after - before):.3g} V")
+    early, late = (
+        crossing(out, before + part * (after - before), _slope(after - before)) for part in (0.1, 0.9)
+    )
+    return umath.sqrt((late - early) ** 2 - min(0.35 / out.bandwidth, 0.9 * nominal(late - early)) ** 2)
+
+
+def _ends(wave: Waveform) -> tuple[float, float]:
+    """The level at the start of a capture, and at its end."""
+    first, last = wave.start, float(wave.times[-1])
+    return level(wave, first, first + 0.04 * (last - first)), level(wave, last - 0.15 * (last - first), last)
+
+
+def _slope(change: float) -> Slope:
+    return "rising" if change > 0 else "falling"
+
+
+def _overshoot(amplifier: Amplifier, relay: str, farads: Reading) -> Reading:
+    amplifier.wire(relay)
+    duration = 5e-6 * math.sqrt(nominal(farads) / 1e-9)
+    window = Window(-0.3 * _SMALL_STEP, 2.1 * _SMALL_STEP, ac_coupled=True)
+    out, _ = pulse_response(amplifier.dut, 0.0, _SMALL_STEP / amplifier.gain, 10 * duration, duration, window)
+    plot(amplifier.dut, f"Small step into {nominal(farads) * 1e12:g} pF", {"output": out})
+    before, after = _ends(out)
+    if not 0.5 < (after - before) / _SMALL_STEP < 1.5:
+        raise PartFault(
+            f"the output moved by {(after - before) * 1e3:.3g} mV, not by {_SMALL_STEP * 1e3:g} mV"
+        )
+    # A parabola through the samples about the peak, as the highest one alone would be noise.
+    at_peak = float(out.times[np.convolve(out.volts, np.ones(5), "same").argmax()])
+    close = np.abs(out.times - at_peak) <= max(0.2 * at_peak, 2.5 * out.interval)
+    times = (out.times[close] - at_peak) / out.interval
+    parabola = np.polyfit(times, out.volts[close], 2)
+    noise = float(np.std(out.volts[close] - np.polyval(parabola, times))) * 1.5 / math.sqrt(len(times))
+    peak = float(np.polyval(parabola, times).max()) + scatter(noise)
+    return (peak - after) / (after - before) * (1 + within(_PEAK_ROUNDING))
+
+
+def _ringing(overshoot: Reading) -> Reading:
+    """1/damping² of the second-order step that overshoots so much."""
+    if not 0.01 < nominal(overshoot) < 0.95:
+        overshoot = min(max(nominal(overshoot), 0.01), 0.95)
+    return 1 + (math.pi / umath.log(overshoot)) ** 2

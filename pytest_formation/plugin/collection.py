@@ -1,0 +1,149 @@
+"""Finds a part's plans, makes a test of each case of each entry, and orders them to spare the chamber."""
+
+from collections.abc import Generator, Iterable
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+from ..datasheet.entry import ROOM_CELSIUS, Entry
+from ..errors import InputError
+from ..parts import plans
+from .options import TABLE_PLANS, matching_specs
+from .session import Session
+
+
+class Untested(Exception):
+    """The table has an entry that no test measures."""
+
+
+def entry_of(item: pytest.Item) -> Entry | None:
+    if isinstance(item, UntestedEntry):
+        return item.entry
+    entry = item.callspec.params.get("entry") if hasattr(item, "callspec") else None
+    return entry if isinstance(entry, Entry) else None
+
+
+class PlanModule(pytest.Module):
+    """Imported as a member of the part's package, wherever that is installed."""
+
+    dotted_name = ""
+
+    def _getobj(self) -> ModuleType:
+        pytest.register_assert_rewrite(self.dotted_name)
+        return import_module(self.dotted_name)
+
+
+class UntestedEntry(pytest.Item):
+    entry: Entry
+
+    def runtest(self) -> None:
+        raise Untested(f'no test measures it; mark one with @pytest.mark.spec("{self.entry.spec}")')
+
+    def reportinfo(self) -> tuple[Path, None, str]:
+        return self.path, None, self.name
+
+
+class Collection:
+    def __init__(self, config: pytest.Config, session: Session) -> None:
+        self._options, self._part = session.options, session.part
+        self._whole_plan = config.args_source != pytest.Config.ArgsSource.ARGS
+        if self._whole_plan:
+            config.args = []
+        self._claimed: set[str] = set()
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_make_collect_report(
+        self, collector: pytest.Collector
+    ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+        report = yield
+        if self._whole_plan and isinstance(collector, pytest.Session):
+            report.result = [self._module(path, collector) for path in self._plan_files()]
+        return report
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pycollect_makemodule(
+        self, module_path: Path, parent: pytest.Collector
+    ) -> pytest.Module | None:
+        return (
+            self._module(module_path, parent) if module_path.resolve().parent == self._part.folder else None
+        )
+
+    def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        patterns = [pattern for mark in metafunc.definition.iter_markers("spec") for pattern in mark.args]
+        if not patterns:
+            return
+        specs = self._specs_of(metafunc, patterns)
+        self._claimed |= specs
+        cases = [case for entry in self._part.entries if entry.spec in specs for case in entry.cases()]
+        if "entry" not in metafunc.fixturenames:
+            metafunc.fixturenames.append("entry")
+        metafunc.parametrize("entry", cases, ids=[case.case_id for case in cases])
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_collection_modifyitems(
+        self, session: pytest.Session, config: pytest.Config, items: list[pytest.Item]
+    ) -> Generator[None, None, None]:
+        if self._whole_plan and self._options.plan in TABLE_PLANS and not session.testsfailed:
+            items += self._untested(session)
+        in_plan = [item for item in items if self._in_plan(item)]
+        left_out = [item for item in in_plan if not self._options.selects(entry_of(item))]
+        if left_out:
+            config.hook.pytest_deselected(items=left_out)
+        items[:] = sorted(
+            (item for item in in_plan if self._options.selects(entry_of(item))), key=self._place
+        )
+        return (yield)
+
+    def _specs_of(self, metafunc: pytest.Metafunc, patterns: list[str]) -> frozenset[str]:
+        """A pattern may match nothing in this variant, so long as it does in another of its family."""
+        specs: set[str] = set()
+        for pattern in patterns:
+            try:
+                specs |= matching_specs(self._part, [pattern])
+            except InputError as error:
+                if metafunc.definition.path.resolve().parent != self._part.folder:
+                    pytest.fail(f"{metafunc.definition.name}: {error}", pytrace=False)
+        return frozenset(specs)
+
+    def _in_plan(self, item: pytest.Item) -> bool:
+        entry = entry_of(item)
+        # pytest stands a placeholder in for a test whose entries are all of other variants.
+        return self._options.includes(entry) if entry else item.get_closest_marker("spec") is None
+
+    def _place(self, item: pytest.Item) -> tuple[bool, bool, float, int]:
+        """Room first, then cold to hot, and stress last, as it may harm the part. Supplies change least."""
+        entry = entry_of(item)
+        if entry is None:
+            return False, False, ROOM_CELSIUS, 0
+        supply = entry.conditions.get("supply")
+        supply_order = list(self._part.supply_sets).index(supply) if supply else 0
+        return entry.stress, entry.temperature != ROOM_CELSIUS, entry.temperature, supply_order
+
+    def _plan_files(self) -> list[Path]:
+        """In the order of their names. `test_PLAN*.py` belongs to that plan, and the rest to the table's."""
+        files = sorted(self._part.folder.glob("test_*.py"))
+        own_files = tuple(f"test_{plan}" for plan in plans(self._part) if plan not in TABLE_PLANS)
+        if self._options.plan in TABLE_PLANS:
+            return [file for file in files if not file.name.startswith(own_files)]
+        return [file for file in files if file.name.startswith(f"test_{self._options.plan}")]
+
+    def _module(self, path: Path, parent: pytest.Collector) -> PlanModule:
+        root = parent.config.rootpath
+        inside = path.is_relative_to(root) and "site-packages" not in path.parts
+        nodeid = path.relative_to(root).as_posix() if inside else f"{self._part.folder.name}/{path.name}"
+        module = PlanModule.from_parent(parent, path=path, nodeid=nodeid)
+        module.dotted_name = f"{self._part.package}.{path.stem}"
+        return module
+
+    def _untested(self, session: pytest.Session) -> Iterable[pytest.Item]:
+        for entry in self._part.entries:
+            cases = [case for case in entry.cases() if self._options.includes(case)]
+            if cases and entry.spec not in self._claimed:
+                nodeid = f"{self._part.folder.name}::{entry.spec}"
+                item = UntestedEntry.from_parent(
+                    session, name=entry.spec, nodeid=nodeid, path=self._part.folder
+                )
+                item.entry = cases[0]
+                yield item

@@ -1,0 +1,86 @@
+"""The fixtures that tests use. They exist only under `--dut`."""
+
+from collections.abc import Callable
+
+import pytest
+
+from ..bench.dut import Dut
+from ..bench.handles import Chamber, Dmm, Generator, Scope, Smu, Supply, Switch
+from ..errors import MissingEquipment
+from .case import CASE
+from .shared import Shared
+
+
+@pytest.fixture
+def dut(request: pytest.FixtureRequest) -> Dut:
+    """The part: contact-checked, at the case's temperature and supplies, with nothing else connected."""
+    case = request.node.stash[CASE]
+    case.prepared = True
+    part: Dut = case.session.prepare(case.entry, case.name)
+    return part
+
+
+@pytest.fixture
+def smu(dut: Dut) -> Smu:
+    """The first source-measure channel. `dut.smu(2)` is the next."""
+    return dut.smu()
+
+
+@pytest.fixture
+def dmm(dut: Dut) -> Dmm:
+    """The first multimeter. `dut.dmm(2)` is the next."""
+    return dut.dmm()
+
+
+@pytest.fixture
+def supply(dut: Dut) -> Supply:
+    """The first power supply output that the load board does not use to power the part or itself."""
+    bench = dut.bench
+    for port in bench.rack.ports:
+        if port.startswith("supply") and port not in bench.power.ports:
+            return dut.supply(int(port.removeprefix("supply")))
+    raise MissingEquipment("needs a spare power supply output")
+
+
+@pytest.fixture
+def generator(dut: Dut) -> Generator:
+    """The function generator."""
+    return dut.generator()
+
+
+@pytest.fixture
+def scope(dut: Dut) -> Scope:
+    """The oscilloscope."""
+    return dut.scope()
+
+
+@pytest.fixture
+def chamber(dut: Dut) -> Chamber:
+    """The temperature forcer, behind the ratings guard."""
+    return dut.chamber()
+
+
+@pytest.fixture
+def switch(dut: Dut) -> Switch:
+    """The switch by channel number, behind the ratings guard."""
+    return dut.switch()
+
+
+@pytest.fixture
+def check(request: pytest.FixtureRequest) -> Callable[..., bool]:
+    """`check(name, value, min=, max=, typ=, unit=)` judges and records a value that is not in the table."""
+    method: Callable[..., bool] = request.node.stash[CASE].check
+    return method
+
+
+@pytest.fixture
+def record(request: pytest.FixtureRequest) -> Callable[..., None]:
+    """`record(value)` or `record(min=, max=)` judges and records the test's table entry."""
+    method: Callable[..., None] = request.node.stash[CASE].record
+    return method
+
+
+@pytest.fixture
+def shared(request: pytest.FixtureRequest, dut: Dut) -> Shared:
+    """`shared(method, *arguments)` reads once for several entries; `shared.across(...)` at each temperature."""
+    return Shared(request.node.stash[CASE])

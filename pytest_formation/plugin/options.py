@@ -1,0 +1,96 @@
+"""What a run was asked to do, checked before anything is powered."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pytest
+
+from ..bench.board import Board, load_board
+from ..bench.station import Station, find_station, reference_station
+from ..datasheet.entry import ROOM_CELSIUS, Entry
+from ..datasheet.part import Part
+from ..errors import InputError, nearest
+from ..parts import find_part, plans
+
+TABLE_PLANS = ("full", "production")
+
+
+@dataclass(frozen=True)
+class Options:
+    part: Part
+    board: Board
+    station: Station
+    # Whether the twins run in this process. A served bench is simulated too, but is reached as hardware is.
+    simulate: bool
+    plan: str
+    # The entries that `--dut-spec` names; None without it.
+    specs: frozenset[str] | None
+    serial: str
+    lot: str
+    results: Path
+    stress: bool
+    seed: int
+    sim_set: tuple[str, ...]
+    sim_faults: tuple[str, ...]
+
+    def includes(self, case: Entry) -> bool:
+        """Whether a case of the table belongs to the plan."""
+        if self.plan != "production":
+            return True
+        at_room = case.temperature == ROOM_CELSIUS and not case.drift
+        return case.kind != "typical" and at_room and not case.stress
+
+    def selects(self, entry: Entry | None) -> bool:
+        return self.specs is None or (entry is not None and entry.spec in self.specs)
+
+
+def read_options(config: pytest.Config) -> Options:
+    option, here = config.option, config.invocation_params.dir
+    part = find_part(option.dut)
+    own_station = find_station(option.station, config.rootpath)
+    if own_station is None and option.station is None and here != config.rootpath:
+        # The root folder moves with the paths on the command line; the station must not be lost with it.
+        own_station = find_station(None, here)
+    station = own_station or reference_station()
+    simulate = option.simulate or own_station is None
+    plan = (option.dut_plan or station.plan or "full").casefold()
+    if plan not in plans(part):
+        raise InputError(f"{part.name} has no plan '{plan}'; {nearest(plan, plans(part))}")
+    if not simulate and not station.fallback and (option.sim_set or option.sim_fault):
+        raise InputError(
+            f"--sim-set and --sim-fault change a model, but {station.path} is a real bench; add --simulate"
+        )
+    return Options(
+        part=part,
+        board=load_board(part, station.board),
+        station=station,
+        simulate=simulate,
+        plan=plan,
+        specs=matching_specs(part, option.dut_spec) if option.dut_spec else None,
+        serial=option.dut_serial,
+        lot=option.dut_lot,
+        results=here / Path(option.dut_results).expanduser(),
+        stress=option.dut_stress,
+        seed=_seed(option.sim_seed),
+        sim_set=tuple(option.sim_set),
+        sim_faults=tuple(option.sim_fault),
+    )
+
+
+def matching_specs(part: Part, patterns: list[str] | tuple[str, ...]) -> frozenset[str]:
+    specs = [entry.spec for entry in part.entries]
+    found: set[str] = set()
+    for pattern in patterns:
+        matches = [spec for spec in specs if fnmatchcase(spec.casefold(), pattern.strip().casefold())]
+        if not matches:
+            raise InputError(f"{part.name} has no entry '{pattern}'; {nearest(pattern, specs)}")
+        found.update(matches)
+    return frozenset(found)
+
+
+def _seed(text: str | None) -> int:
+    try:
+        return int(text or 0)
+    except ValueError:
+        raise InputError(f"--sim-seed={text}: write a whole number, as in --sim-seed=1") from None

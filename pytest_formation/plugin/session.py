@@ -1,0 +1,142 @@
+"""One open bench, and the unit that is in its socket."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import astuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from ..bench.bench import Bench
+from ..bench.contact import check_contact
+from ..bench.dut import Dut
+from ..bench.rack import Rack, hardware_rack
+from ..datasheet.entry import ROOM_CELSIUS, Entry
+from ..errors import RatingsError
+from ..results.info import InstrumentInfo, RunInfo, checksum_of, table_of
+from ..results.measurement import Measurement, Trace
+from .options import Options
+
+if TYPE_CHECKING:
+    from ..simulation.simulation import Simulation
+
+SESSION = pytest.StashKey["Session"]()
+
+
+class Session:
+    def __init__(self, options: Options) -> None:
+        self.options, self.part = options, options.part
+        self.simulation: Simulation | None = _simulation(options) if options.simulate else None
+        # Where each measurement and each trace goes as it is made.
+        self.keep: Callable[[Measurement], None] = lambda measurement: None
+        self.keep_trace: Callable[[str, Trace], None] = lambda case, trace: None
+        # Readings that several entries of one unit share.
+        self.readings: dict[Hashable, Any] = {}
+        self.contact_checked = False
+        # Another number gives a simulated measurement other noise.
+        self.attempt = 0
+        self._dut: Dut | None = None
+
+    @property
+    def dut(self) -> Dut:
+        assert self._dut is not None, "the bench is not open"
+        return self._dut
+
+    @property
+    def rack(self) -> Rack:
+        return self.dut.bench.rack
+
+    @property
+    def simulated(self) -> bool:
+        return self.simulation is not None or (self._dut is not None and self.rack.simulated)
+
+    def open(self) -> None:
+        rack = self.simulation.rack if self.simulation else hardware_rack(self.options.station)
+        bench = Bench(rack, self.options.board)
+        rack.open(bench.power.ports)
+        self._dut = Dut(bench)
+
+    def close(self) -> None:
+        if self._dut is not None:
+            self.end_unit()
+            self.rack.close()
+            self._dut = None
+
+    def end_unit(self) -> list[Exception]:
+        """Leave the socket safe to open, and forget the unit. Gives what went wrong."""
+        self.readings.clear()
+        self.contact_checked = False
+        errors: list[Exception] = []
+        try:
+            self.dut.bench.shut_down()
+        except Exception as error:
+            errors.append(error)
+        finally:
+            errors += self.dut.bench.make_safe()
+        return errors
+
+    def prepare(self, entry: Entry | None, episode: str) -> Dut:
+        """The part at a case's temperature and supplies, with nothing else connected."""
+        dut = self.dut
+        dut.reset()
+        dut.bench.guard.allow_stress = entry is not None and entry.stress
+        if not self.contact_checked:
+            self.begin_episode("contact")
+            check_contact(dut)
+            self.contact_checked = True
+        if self.simulation and not dut.bench.guard.allow_stress:
+            self.check_overstress()
+        dut.set_temperature(entry.temperature if entry else ROOM_CELSIUS)
+        dut.bench.wanted_rails = dict(self.part.supply_set(entry))
+        self.begin_episode(episode)
+        return dut
+
+    def begin_episode(self, name: str) -> None:
+        """Simulated noise depends on the episode alone, so a value does not depend on what ran before."""
+        if self.simulation:
+            self.simulation.chance.begin(f"{name}/{self.attempt}")
+
+    def check_overstress(self) -> None:
+        """Raise if the model has seen its ratings exceeded, unless the entry goes there on purpose."""
+        seen = self.simulation.overstress.take() if self.simulation else None
+        if seen and not self.dut.bench.guard.allow_stress:
+            raise RatingsError(seen)
+
+    @cached_property
+    def info(self) -> RunInfo:
+        options, station = self.options, self.options.station
+        settings = self.simulation.specimen.settings if self.simulation else {}
+        return RunInfo(
+            part=self.part.name,
+            title=self.part.title,
+            simulated=self.simulated,
+            serial=options.serial,
+            lot=options.lot,
+            station=station.name,
+            load_board=options.board.name,
+            instruments=tuple(
+                InstrumentInfo(
+                    name,
+                    each.model.name,
+                    each.address,
+                    ",".join(astuple(self.rack.identities[name])),
+                    calibration_due=str(each.settings.calibration_due or ""),
+                )
+                for name, each in station.instruments.items()
+            ),
+            plan=options.plan,
+            checksum=checksum_of(self.part.folder),
+            seed=options.seed if self.simulation else None,
+            sim_set={".".join(filter(None, key)): str(level) for key, level in settings.items()},
+            table=table_of(self.part.entries),
+        )
+
+
+def _simulation(options: Options) -> "Simulation":
+    from ..simulation.defects import parse_faults
+    from ..simulation.simulation import Simulation
+    from ..simulation.specimen import parse_settings
+
+    settings = parse_settings(options.part, options.sim_set)
+    faults = parse_faults(options.board, options.sim_faults)
+    return Simulation(options.board, options.station, options.seed, settings, faults)

@@ -1,0 +1,1 @@
+"""Proves a plan against models whose true values are known."""

@@ -1,0 +1,56 @@
+"""Shares a selftest out among processes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from typing import TypeVar
+
+from ..plugin.repeat import with_plan
+from .bench import TrialBench
+from .proof import Proof, prove
+from .specimens import Study, study_specimen
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+# Entries to a process at a time: enough to pay for its collecting the plan.
+_BATCH = 12
+
+
+def prove_entries(part: str, specs: Sequence[str], seed: int, jobs: int) -> Iterator[Proof]:
+    batches = [specs[first : first + _BATCH] for first in range(0, len(specs), _BATCH)]
+    for proofs in _each(partial(_prove_batch, part, seed), batches, jobs):
+        yield from proofs
+
+
+def study_specimens(part: str, specs: Sequence[str], seeds: Sequence[int], jobs: int) -> Iterator[Study]:
+    """Each seed is another part on another bench."""
+    return _each(partial(_study_seed, part, specs), seeds, jobs)
+
+
+def _prove_batch(part: str, seed: int, specs: Sequence[str]) -> list[Proof]:
+    return _on_bench(
+        part, specs, seed, lambda bench: [prove(bench, bench.part.entry(s), seed) for s in specs]
+    )
+
+
+def _study_seed(part: str, specs: Sequence[str], seed: int) -> Study:
+    return _on_bench(part, specs, seed, lambda bench: study_specimen(bench, seed))
+
+
+def _on_bench(part: str, specs: Sequence[str], seed: int, work: Callable[[TrialBench], _Result]) -> _Result:
+    arguments = [f"--dut={part}", "--simulate", "--dut-plan=full", f"--sim-seed={seed}"]
+    arguments += [f"--dut-spec={spec}" for spec in specs]
+    return with_plan(arguments, lambda session, items: work(TrialBench(session, items)))
+
+
+def _each(work: Callable[[_Task], _Result], tasks: Sequence[_Task], jobs: int) -> Iterator[_Result]:
+    if min(jobs, len(tasks)) < 2:
+        yield from map(work, tasks)
+        return
+    pool = ProcessPoolExecutor(min(jobs, len(tasks)), get_context("spawn"))
+    try:
+        yield from pool.map(work, tasks)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,137 @@
+"""For one entry: does the measured value follow the true one, and is each bound judged rightly?"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from ..datasheet.entry import Entry
+from ..datasheet.level import Level
+from ..errors import InputError
+from ..results.judge import describe
+from ..simulation.specimen import End, ends_of
+from .bench import Result, TrialBench
+
+_JUST = 0.1
+_JUST_DECIBELS = 1.0
+_TYPICAL_MOVE = 0.25
+_TYPICAL_MOVE_DECIBELS = -6.0
+# One honest value in twenty lies outside its uncertainty, so such a case is measured again with fresh
+# noise. A wrong method, or an error left out of the budget, misses every time.
+_ATTEMPTS = 4
+
+
+@dataclass
+class Proof:
+    spec: str
+    kind: str
+    trials: int = 0
+    escapes: list[str] = field(default_factory=list)
+    unresolvable: str = ""
+
+    @property
+    def outcome(self) -> Literal["escaped", "unresolvable", "caught"]:
+        return "escaped" if self.escapes else "unresolvable" if self.unresolvable else "caught"
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    end: End
+    value: Level
+    verdict: str
+    # A stage can hide how far beyond its bound the next one goes, so a reach inside is only judged.
+    must_follow: bool = True
+
+
+def prove(bench: TrialBench, entry: Entry, seed: int) -> Proof:
+    proof = Proof(entry.spec, entry.kind)
+    bench.insert(seed)
+    usual = bench.measure(entry.spec)
+    for result in usual:
+        row = result.measurement
+        if row.verdict == "not_measured" and "no test" not in row.note:
+            proof.unresolvable = row.note
+        elif row.verdict not in ("pass", "typical"):
+            proof.escapes.append(f"a good part: {row.case}: {describe(row)}")
+    if proof.outcome != "caught":
+        return proof
+    followed = False
+    try:
+        for trial in _trials(entry, usual):
+            bench.insert(seed, {(entry.spec, trial.end): trial.value})
+            proof.trials += 1
+            escape, shown = _run(bench, entry, trial)
+            followed |= shown
+            proof.escapes += [f"{trial.name} ({trial.value} {entry.unit}): {escape}"] if escape else []
+    except InputError as error:
+        proof.unresolvable = str(error)
+    if not followed and proof.outcome == "caught":
+        proof.escapes.append("no trial gave a value that follows the true one")
+    return proof
+
+
+def _run(bench: TrialBench, entry: Entry, trial: Trial) -> tuple[str, bool]:
+    """What escaped, if anything, and whether a measured value was seen to follow."""
+    missed: dict[str, Result] | None = None
+    for attempt in range(_ATTEMPTS):
+        results = [
+            each
+            for each in bench.measure(entry.spec, attempt)
+            if each.end in (trial.end, None) or not trial.end
+        ]
+        if not results:
+            return "nothing was measured", False
+        for result in results if missed is None else ():
+            if result.measurement.verdict != trial.verdict:
+                return f"{result.measurement.case}: {describe(result.measurement)}", False
+        valued = [each for each in results if each.measurement.value is not None and trial.must_follow]
+        misses = {each.measurement.case: each for each in valued if not each.agrees}
+        missed = misses if missed is None else {case: each for case, each in misses.items() if case in missed}
+        if not missed:
+            return "", any(not each.measurement.relation for each in valued)
+    assert missed
+    case, result = next(iter(missed.items()))
+    return f"{case} does not follow: true {result.truth:.7g}, measured {describe(result.measurement)}", False
+
+
+def _trials(entry: Entry, usual: Sequence[Result]) -> Iterator[Trial]:
+    decibels = entry.unit.startswith("dB")
+    if entry.kind == "typical":
+        yield _moved_typical(entry, usual, decibels)
+        return
+    for side, outward in (("min", -1), ("max", 1)):
+        bound: Level | None = getattr(entry, side)
+        if bound is None:
+            continue
+        end: End = next((each for each in ends_of(entry) if each == side), None)
+        doubt = max(
+            (each.measurement.uncertainty or 0.0 for each in usual if each.end in (end, None) or not end),
+            default=0.0,
+        )
+        step = max(_JUST_DECIBELS if decibels else _JUST * abs(bound.offset), 2 * doubt)
+        # A capability is failed by falling short of its bound.
+        outward *= -1 if entry.kind == "capability" else 1
+        yield Trial(f"outside {side}", end, _shifted(bound, outward * step), "fail")
+        if end is None and entry.min is not None and entry.max is not None:
+            half_window = (entry.max.offset - entry.min.offset) / 2
+            if 2 * doubt > half_window:
+                raise InputError(f"its uncertainty, {doubt:.2g} {entry.unit}, is too great for its limits")
+            # 10% of a limit can be wider than the whole window; both trials then come closer.
+            if step > half_window:
+                step = max(_JUST * half_window, 2 * doubt)
+                yield Trial(f"closely outside {side}", end, _shifted(bound, outward * step), "fail")
+        yield Trial(f"inside {side}", end, _shifted(bound, -outward * step), "pass", entry.kind == "limit")
+
+
+def _moved_typical(entry: Entry, usual: Sequence[Result], decibels: bool) -> Trial:
+    doubt = max(each.measurement.uncertainty or 0.0 for each in usual)
+    assert entry.typ is not None
+    centre = entry.typ if entry.typ.terms else Level(usual[0].truth)
+    move = _TYPICAL_MOVE_DECIBELS if decibels else _TYPICAL_MOVE * centre.offset or 5 * doubt
+    if any(each.measurement.relation for each in usual) or abs(move) < 2 * doubt:
+        raise InputError(f"the bench cannot resolve it: {describe(usual[0].measurement)}")
+    return Trial("moved", None, _shifted(centre, move), "typical")
+
+
+def _shifted(level: Level, by: float) -> Level:
+    return replace(level, offset=float(f"{level.offset + by:.9g}"))

@@ -1,0 +1,1 @@
+"""AD8450: precision analog front end and controller for battery test and formation."""

@@ -1,0 +1,134 @@
+"""Supplies, pin protection, the reference, the MODE input and the fault comparators."""
+
+from pytest_formation.circuit.behaviour import Comparator
+from pytest_formation.circuit.blocks import (
+    Rails,
+    Stage,
+    add_amplifier,
+    add_bias_current,
+    add_protection,
+    add_quiescent_current,
+)
+from pytest_formation.circuit.form import GROUND, across, form
+from pytest_formation.circuit.netlist import Circuit, When
+from pytest_formation.simulation.specimen import Specimen
+from pytest_formation.simulation.table_amplifier import PROBED_FARADS, TableAmplifier
+
+CHARGE = When("charge")
+_FAULT = When("fault")
+
+_PROTECTED = (
+    *("RGP", "RGN", "RFBP", "RFBN", "ISREFH", "ISREFL", "ISMEA", "BVREFH", "BVREFL", "BVMEA", "VREF", "MODE"),
+    *("ISET", "IVE0", "IVE1", "VSET", "VSETBF", "VVP0", "VVE0", "VVE1", "VINT", "VCLP", "VCLN", "VCTRL"),
+    *("OAVP", "OAVN", "OAVO", "CSH", "IMAX", "OCPS", "OCPR", "OVPS", "OVPR"),
+)
+_KELVIN_PINS = ("RGP", "RGN", "ISGP0", "ISGP1", "ISGN0", "ISGN1", "BVP3", "BVN3", "BVREFL", "ISREFL")
+# Volts of signal for each volt outside a range: the block is dead within millivolts.
+_STEEP = 1000.0
+
+
+def add_supplies(circuit: Circuit, specimen: Specimen, celsius: float) -> Rails:
+    span = across("AVCC", "AVEE")
+    beyond = []
+    for name, volts in {
+        "avcc": across("AVCC", "AGND"),
+        "avee": across("AVEE", "AGND"),
+        "analog": span,
+    }.items():
+        low, high = specimen.range(f"supply.range.{name}")
+        beyond += [low - volts, volts - high]
+    coldest, hottest = (specimen.number("temperature.operational", end) for end in ("min", "max"))
+    warm_enough = float(coldest <= celsius <= hottest)
+    alive = circuit.clipped("alive", warm_enough - circuit.excess("supply_fault", *beyond) * 100, 0, None)
+    rails = Rails("AVEE", "AVCC", alive)
+
+    positive, negative = specimen["supply.current.avcc"], specimen["supply.current.avee"]
+    add_quiescent_current(circuit, "analog_on", "AVCC", "AVEE", negative, span)
+    circuit.current("AVCC", "AGND", form("analog_on") * (positive - negative))
+    add_quiescent_current(
+        circuit, "digital_on", "DVCC", "DGND", specimen["supply.current.dvcc"], across("DVCC", "DGND")
+    )
+    for pin in _PROTECTED:
+        add_protection(circuit, pin, rails)
+    for pin in _KELVIN_PINS:
+        circuit.join(pin, f"{pin}S")
+    return rails
+
+
+def add_reference(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> float:
+    """Gives its voltage at room temperature."""
+    table = TableAmplifier(circuit, specimen, celsius, "reference", rails)
+    nominal = specimen.entry("reference.voltage").expected
+    at_room = specimen.follow("reference.voltage", nominal * (1 + table.value("error")))
+    coldest, hottest = (specimen.number("temperature.specified", end) for end in ("min", "max"))
+    volts = at_room * (1 + table.drift("drift")) * (1 if coldest <= celsius <= hottest else 1.03)
+    error = volts - across("VREF", "AGND") + table.supply_change() * table.value("line_regulation") * volts
+    stage = Stage(
+        unity_hertz=1e6,
+        low=form("AVEE") + 0.1,
+        high=form("AVCC") - 0.5,
+        ohms=20.0,
+        series_ohms=table.value("load_regulation") * volts,
+        source=specimen.number("reference.output_current"),
+        sink=2e-3,
+    )
+    add_amplifier(circuit, "reference", error + table.noise(), "VREF", rails, stage)
+    return at_room
+
+
+def add_mode_input(circuit: Circuit, specimen: Specimen, pgia_lag: float) -> None:
+    """`pgia_lag` is how long the PGIA takes to get half way, which the switching time includes."""
+    volts = across("MODE", "DGND")
+    beyond = circuit.outside(
+        "mode.beyond", "MODE", specimen.level("mode.vil", "min"), specimen.level("mode.vih", "max")
+    )
+    rising = specimen.number("mode.vih", "min")
+    falling = min(specimen.number("mode.vil", "max"), rising)
+    if specimen.is_set("mode.vil"):
+        falling = specimen.number("mode.vil", "max")
+        rising = max(rising, falling)
+    delay = max(specimen["mode.switching_time"] - pgia_lag, 0.0)
+    circuit.behaviours.append(Comparator(CHARGE.flag, volts - beyond * 10 * _STEEP, rising, falling, delay))
+
+
+def add_comparators(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> None:
+    table = TableAmplifier(circuit, specimen, celsius, "comparator", rails)
+    rising, falling = (
+        table.value(f"{e}_threshold") + table.drift(f"{e}_threshold_drift") for e in ("high", "low")
+    )
+    low, high = specimen.range("comparator.input_range")
+    for name, sense, reference in (("ocp", "OCPS", "OCPR"), ("ovp", "OVPS", "OVPR")):
+        for pin in (sense, reference):
+            add_bias_current(circuit, pin, table.value("bias"), rails)
+        # Outside its input range it stays low, and outside its differential range it reverses.
+        starved = circuit.excess(
+            f"{name}.starved", *(e for p in (sense, reference) for e in (low - p, form(p) - high))
+        )
+        difference = across(sense, reference)
+        reversed_by = circuit.outside(
+            f"{name}.reversed", difference, *specimen.range("comparator.differential_range")
+        )
+        signal = difference - (starved + reversed_by) * _STEEP
+        circuit.behaviours.append(Comparator(name, signal, rising, min(falling, rising)))
+        circuit.current(GROUND, "alarm", 1.0, When(name))
+    low, high = specimen.range("supply.range.dvcc")
+    digital = across("DVCC", "DGND")
+    alarm = circuit.signal("alarm", circuit.excess("digital_fault", low - digital, digital - high) * _STEEP)
+    _add_fault_output(circuit, table)
+    # The delay runs to the middle of the falling edge, which is 10% to 90% of a straight ramp.
+    delay = max(table.value("delay") - table.value("fall_time") / 0.8 / 2, 0.0)
+    circuit.behaviours.append(Comparator(_FAULT.flag, alarm, 0.5, 0.5, delay))
+
+
+def _add_fault_output(circuit: Circuit, table: TableAmplifier) -> None:
+    logic_volts, nanosecond = table.specimen.part.supply_set()["DVCC"], 1e-9
+    aim = circuit.selected("fault.aim", _FAULT, "DGND", "DVCC")
+    down, up = (0.8 * logic_volts / table.value(edge) * nanosecond for edge in ("fall_time", "rise_time"))
+    circuit.clipped_current(GROUND, "fault.edge", aim - "fault.edge", -down, up, slew=True)
+    circuit.capacitor("fault.edge", GROUND, nanosecond)
+    drops = {_FAULT: ("vol", table.value("vol")), ~_FAULT: ("voh", logic_volts - table.value("voh"))}
+    for when, (suffix, volts) in drops.items():
+        ohms = max(volts / table.condition(suffix, "load", 200e-6), 1.0)
+        circuit.current(GROUND, "FAULT", across("fault.edge", "FAULT") / ohms, when)
+    # The driver is strong enough for its edges to be its own into the stated load.
+    circuit.charge(GROUND, "FAULT", form("fault.edge") * PROBED_FARADS)
