@@ -27,10 +27,14 @@ _EDITOR = pytest.StashKey["_Editor"]()
 _LONGEST_TRANSCRIPT = 50_000
 
 
+def is_on(config: pytest.Config) -> bool:
+    return config.pluginmanager.has_plugin("allure_listener")
+
+
 def describe_case(item: pytest.Item, part: Part, entry: Entry | None, info: RunInfo) -> None:
     """Call as a test starts, before its fixtures and before pytest can skip it."""
     config = item.config
-    if not config.pluginmanager.has_plugin("allure_listener"):
+    if not is_on(config):
         return
     if _EDITOR not in config.stash:
         config.stash[_EDITOR] = editor = _Editor()

@@ -6,6 +6,7 @@ from typing import NoReturn
 import pytest
 
 from ..bench.contact import ContactFault
+from ..bench.transcript import Transcript
 from ..bench.wiring_text import describe_state
 from ..errors import FormationError, MissingEquipment, PartFault
 from ..results.judge import describe
@@ -26,6 +27,7 @@ class Cases:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._only_read: set[pytest.Item] = set()
+        self._transcript = Transcript()
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         """Of a drift's cases, the last that was selected gives the result."""
@@ -45,6 +47,9 @@ class Cases:
         item.stash[EXCUSED] = False
         case.only_reads = item in self._only_read
         allure_report.describe_case(item, session.part, entry, session.info)
+        self._transcript.clear()
+        if allure_report.is_on(item.config) and self._transcript not in session.rack.listeners:
+            session.rack.listeners.append(self._transcript)
         if entry and entry.stress and not (session.options.stress or session.simulated):
             self._excuse(item, "it goes beyond the absolute maximum ratings; allow that with --dut-stress")
         try:
@@ -91,7 +96,9 @@ class Cases:
         except FormationError as error:
             self._explain(item, error)
         finally:
-            allure_report.report_case(case.measurements, traces, item.stash.get(_WIRING, ""), None)
+            bad = any(each.verdict in ("fail", "error", "marginal") for each in case.measurements)
+            transcript = self._transcript.text() if bad else None
+            allure_report.report_case(case.measurements, traces, item.stash.get(_WIRING, ""), transcript)
 
     def _excuse(self, item: pytest.Item, reason: str) -> NoReturn:
         item.stash[CASE].without_value("not_measured", reason)
