@@ -18,7 +18,7 @@ _FEW_SAMPLES = (6.98, 2.26, 1.65, 1.43, 1.32, 1.26, 1.21, 1.18, 1.16)
 
 def nominal(reading: Reading) -> float:
     """The value alone."""
-    return float(getattr(reading, "nominal_value", reading))
+    return float(reading.nominal_value if hasattr(reading, "nominal_value") else reading)
 
 
 def expanded(reading: Reading) -> float:

@@ -116,7 +116,7 @@ class Bench:
 
     def make_safe(self) -> list[Exception]:
         """Everything off, open and back at ambient. Returns what went wrong on the way."""
-        errors = list(self.rack.make_safe(self.power.ports))
+        errors: list[Exception] = list(self.rack.make_safe(self.power.ports))
         self.drives.clear()
         self.router.clear()
         self.router.closed = frozenset()

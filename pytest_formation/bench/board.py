@@ -157,7 +157,8 @@ class Board:
 
     def _component_nets(self) -> list[str]:
         file = self.file
-        nets = [net for each in (*file.resistors.values(), *file.capacitors.values()) for net in each.nets]
+        nets = [net for resistor in file.resistors.values() for net in resistor.nets]
+        nets += [net for capacitor in file.capacitors.values() for net in capacitor.nets]
         nets += [net for diode in file.diodes.values() for net in (diode.anode, diode.cathode)]
         return nets + [n for a in file.amplifiers.values() for n in (a.plus, a.minus, a.output, *a.rails)]
 

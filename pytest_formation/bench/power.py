@@ -27,7 +27,7 @@ class Power:
         return [*self._board.file.bias, *(self._board.rail_port(pin)[0] for pin in self._limits)]
 
     def go_to(self, wanted: Mapping[str, float], pins: Sequence[tuple[str, float]] = ()) -> None:
-        """Move the rails one at a time, in an order that keeps them and the driven `pins` in their ratings."""
+        """Move the rails one at a time, in an order that keeps them and the driven `pins` rated."""
         steps = self._steps(wanted, pins)
         if self.levels is None:
             self._turn_on()

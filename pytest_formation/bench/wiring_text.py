@@ -27,7 +27,8 @@ def describe_board(board: Board) -> Iterator[str]:
         yield from _relay_lines(on_board)
     yield "\nParts"
     for name, resistor in file.resistors.items():
-        yield f"  {name}: {_scaled(resistor.ohms, 'Ω')} ±{resistor.tolerance * 100:g}%, {' - '.join(resistor.nets)}"
+        nets = " - ".join(resistor.nets)
+        yield f"  {name}: {_scaled(resistor.ohms, 'Ω')} ±{resistor.tolerance * 100:g}%, {nets}"
     for name, each in file.capacitors.items():
         yield f"  {name}: {_scaled(each.farads, 'F')} ±{each.tolerance * 100:g}%, {' - '.join(each.nets)}"
     for name, diode in file.diodes.items():

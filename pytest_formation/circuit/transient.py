@@ -171,7 +171,7 @@ class Transient:
         push = -region.inverse @ (region.matrix[:, size:] @ input_change)
         for index in range(1, count):
             changes[index + 1] = recurrence @ changes[index - 1 : index + 1].ravel() + push
-        steps = np.arange(1, count + 1)
+        steps: Floats = np.arange(1.0, count + 1)
         points = solver.point + np.hstack([changes[1:].cumsum(axis=0), np.outer(steps, input_change)])
 
         outside = (points @ system.guards.T) * np.where(solver.passed, -1.0, 1.0) > _BLOCK_TOLERANCE

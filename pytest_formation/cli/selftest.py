@@ -55,7 +55,8 @@ def _prove(part: str, specs: Sequence[str], seed: int, jobs: int) -> bool:
     count = Counter(proof.outcome for proof in proofs)
     trials = sum(proof.trials for proof in proofs)
     print(
-        f"{count['caught']} caught, {count['escaped']} escaped, {count['unresolvable']} unresolvable, in {trials} trials"
+        f"{count['caught']} caught, {count['escaped']} escaped, "
+        f"{count['unresolvable']} unresolvable, in {trials} trials"
     )
     return not count["escaped"]
 
@@ -77,11 +78,7 @@ def _study(part: str, specs: Sequence[str], seeds: Sequence[int], jobs: int) -> 
     for spec in study.coarse:
         print(f"{spec}: the uncertainty is up to {study.doubt[spec]:.0%} of the tolerance")
     print(f"{len(study.failures)} failures in {len(seeds)} good specimens")
-    print(
-        f"{study.coverage:.1%} of {study.values.total()} values lie within their uncertainty of the true value"
-    )
+    print(f"{study.coverage:.1%} of {study.values.total()} values have the truth within their uncertainty")
     resolved = len(study.doubt) - len(study.coarse)
-    print(
-        f"{resolved} of {len(study.doubt)} limit entries have an uncertainty within a quarter of the tolerance"
-    )
+    print(f"{resolved} of {len(study.doubt)} limit entries are uncertain by at most 1/4 of their tolerance")
     return study.passed

@@ -92,7 +92,7 @@ def cmrr(amplifier: Amplifier, span: float) -> Reading | Beyond:
 
 
 def supply_gain(amplifier: Amplifier, span: float, rails: tuple[str, str]) -> Reading:
-    """The change of the error for each volt, as the (negative, positive) `rails` close in by `span` in all."""
+    """The change of the error for each volt, as the (negative, positive) `rails` close in by `span`."""
     dut, (negative, positive) = amplifier.dut, rails
     amplifier.wire()
     spans, errors = [], []

@@ -10,7 +10,7 @@ Points = Sequence[tuple[Reading, Reading]]
 
 
 def per_degree(points: Points) -> Reading:
-    """The highest reading less the lowest, over the temperature span; negative if the highest is the colder."""
+    """The highest reading less the lowest, over the span; negative if the highest is the colder."""
     by_reading = sorted(points, key=lambda point: nominal(point[1]))
     (lowest_at, lowest), (highest_at, highest) = by_reading[0], by_reading[-1]
     temperatures = sorted((celsius for celsius, _ in points), key=nominal)

@@ -59,7 +59,7 @@ def common_mode_range(amplifier: Amplifier, entry: Entry, limits: tuple[float, f
 
 
 def differential_range(amplifier: Amplifier, entry: Entry, limits: tuple[float, float]) -> Ends:
-    """With the minus input on ground, where the output is the entry's `error` short, referred to the input."""
+    """With the minus input on ground, where the output, over the gain, is the entry's `error` short."""
     amplifier.wire()
     source = amplifier.drive(0.0)
 

@@ -33,7 +33,7 @@ def level(wave: Waveform, start: float, stop: float) -> float:
 
 
 def crossing(wave: Waveform, volts: Reading, slope: Slope, after: float = -math.inf) -> Reading:
-    """When the trace first passes `volts`, in the channel's own volts, from a line through the samples there."""
+    """When the trace first passes a level in the channel's own volts, from a line through the samples."""
     times, sign = wave.times, 1 if slope == "rising" else -1
     past = (wave.volts - nominal(volts)) * sign
     edges = np.flatnonzero((past[:-1] < 0) & (past[1:] >= 0) & (times[1:] > after))

@@ -10,7 +10,7 @@ CYCLES = 10
 
 
 def sine_gain(amplifier: Amplifier, hertz: float, output_volts: float, gain: float | None = None) -> Reading:
-    """Output over input as it is wired now, with a sine that gives `output_volts` peak to peak at low frequency."""
+    """Output over input, as wired now. `output_volts` is the peak-to-peak output at a low frequency."""
     dut = amplifier.dut
     volts = output_volts / abs(gain or amplifier.gain)
     dut.connect(dut.generator(), "DRIVE_P")

@@ -1,4 +1,4 @@
-"""The pytest plugin. Without `--dut` it adds its options and does nothing else, so it imports nothing else."""
+"""The pytest plugin. Without `--dut` it only adds its options, and imports nothing more."""
 
 import pytest
 

@@ -82,5 +82,5 @@ def record(request: pytest.FixtureRequest) -> Callable[..., None]:
 
 @pytest.fixture
 def shared(request: pytest.FixtureRequest, dut: Dut) -> Shared:
-    """`shared(method, *arguments)` reads once for several entries; `shared.across(...)` at each temperature."""
+    """`shared(method, *arguments)` reads once for all entries; `shared.across` at each temperature."""
     return Shared(request.node.stash[CASE])

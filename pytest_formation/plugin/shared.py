@@ -13,7 +13,7 @@ class ReadingTaken(Exception):
 
 
 class Shared:
-    """The `shared` fixture. A reading is known by its method, its arguments, the rails and the temperature."""
+    """The `shared` fixture. A reading is known by its method, arguments, rails and temperature."""
 
     def __init__(self, case: Case) -> None:
         self._case, self._session = case, case.session

@@ -34,7 +34,7 @@ def ends_of(entry: Entry) -> tuple[End, ...]:
 
 
 def parse_settings(part: Part, texts: Iterable[str]) -> dict[Key, Level]:
-    """`SPEC=VALUE` options. For a range, `SPEC.min` or `SPEC.max` names the end; else it is the nearer one."""
+    """`SPEC=VALUE` options. For a range, `SPEC.min` or `SPEC.max` names the end; else the nearer one."""
     settings = {}
     for text in texts:
         spec, equals, value = (piece.strip() for piece in text.partition("="))
@@ -106,7 +106,7 @@ class Specimen:
         return any(key[0] == spec for key in self.settings)
 
     def follow(self, spec: str, derived: float, end: End = None) -> float:
-        """For an entry that others decide: its set value if it has one, else `derived`, which becomes true."""
+        """For an entry that others decide: its set value, or else `derived`, which becomes true."""
         key = self._key(spec, end)
         if key not in self.settings:
             self._values[key] = Level(derived / scale(self.entry(spec).unit))

@@ -43,7 +43,7 @@ class Leads:
         if not self.is_source:
             return
         value = {name.rpartition(".")[2]: circuit.input(name, level) for name, level in self.inputs.items()}
-        # An ideal source with a limit: amps = clip(amps + aim - volts) holds volts at aim, or amps at a limit.
+        # An ideal, limited source: amps = clip(amps + aim - volts) holds volts at aim, or amps at a limit.
         volts = self.volts_at_leads + self._amps * self._path_ohms
         error = value["aim"] + circuit.noise(self.noise_density, name=port) - volts
         circuit.clipped(f"{port}.amps", self._amps + error, value["least"], value["most"])

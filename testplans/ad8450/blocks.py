@@ -21,7 +21,7 @@ def mode_relays(entry: Entry) -> tuple[str, ...]:
 
 
 def gain_number(dut: Dut, entry: Entry) -> int:
-    """Which gain pins a case uses. The PGIA's are numbered from its lowest gain, the PGDA's from its highest."""
+    """A case's gain pins. The PGIA's are numbered from its lowest gain, the PGDA's from its highest."""
     block = entry.spec.partition(".")[0]
     gains = [each.conditions["gain"] for each in dut.part.entries if each.spec.startswith(f"{block}.gain.")]
     return sorted(gains, reverse=block == "pgda").index(entry.conditions["gain"])
