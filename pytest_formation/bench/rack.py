@@ -12,6 +12,7 @@ from .deadlines import Overdue, attempt
 from .driver import Driver, Identity
 from .link import Link, Listener, NoReply
 from .lock import LOCK_WAIT, lock_station
+from .serial_port import open_serial_port
 from .station import Instrument, Station
 
 SOURCE_ROLES = ("generator", "smu", "supply")
@@ -44,6 +45,7 @@ class Rack:
         # Closed with the rack, last first.
         self.resources = ExitStack()
         self.manager = resource_manager
+        self._serial_ports: dict[str, Any] = {}
         self._together = together
         self._busy = {name: threading.Lock() for name in station.instruments}
 
@@ -53,6 +55,14 @@ class Rack:
 
     def channel_number(self, port: str) -> int:
         return self.station.ports[port].channel
+
+    def serial_port(self, name: str, baud: int, timeout: float) -> Any:
+        """A pyserial port that leads to the part itself. It stays open for as long as the rack does."""
+        if name not in self._serial_ports:
+            self._serial_ports[name] = port = open_serial_port(self.station, name, baud, timeout)
+            self.resources.callback(port.close)
+            self.resources.callback(self._serial_ports.pop, name)
+        return self._serial_ports[name]
 
     def open(self, rail_ports: Sequence[str] = ()) -> None:
         """Identify every instrument, make the bench safe and reset it. On an error, the rack is closed."""

@@ -133,7 +133,7 @@ def _instruments(file: StationFile, folders: tuple[Path, ...]) -> dict[str, Inst
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"driver_folders: {folder} is not a folder; give its path from this file")
-    if not file.instruments:
+    if not file.instruments and not file.serial_ports:
         raise InputError("instruments: there is none; add an [instruments.NAME] with a model and an address")
     found: dict[str, Instrument] = {}
     for typed, table in file.instruments.items():

@@ -82,7 +82,9 @@ class StationFile(BaseModel):
     mains_hertz: Literal[50, 60] = 50
     # The loopback port on which `formation serve` keeps the time of its simulated bench.
     control_port: int | None = Field(default=None, gt=0, lt=65536)
-    instruments: dict[str, InstrumentTable]
+    instruments: dict[str, InstrumentTable] = {}
     ports: dict[str, str] = {}
     # Serial ports that lead to the part itself, by the name that its plan gives them.
     serial_ports: dict[str, str] = {}
+    # For the driver on each of those ports.
+    serial_options: dict[str, dict[str, Any]] = {}

@@ -25,6 +25,7 @@ _UNPREFIXED = {
     "°C": ("°C", 0),
     "degrees": ("degrees", 0),
     "cycles": ("cycles", 0),
+    "count": ("count", 0),
 }
 _SPELLINGS = (
     (r"(?i)ohms?", "Ω"),

@@ -1,12 +1,14 @@
 """A station's instruments as twins on one world."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from ..bench.rack import Rack
 from ..bench.station import Station
 from ..clock import Clock, VirtualClock
 from ..errors import InputError
 from .chance import Chance
+from .serial_port import SimulatedPort
 from .twin import Twin
 from .visa import resource_manager
 from .wiring import Wiring
@@ -22,6 +24,11 @@ class SimulatedRack(Rack):
         by_address = {station.instruments[name].address: twin for name, twin in twins.items()}
         super().__init__(station, resource_manager(by_address, clock), clock)
         self.twins = twins
+        # What answers on each serial port that leads to the part: bytes in, bytes out.
+        self.serial_devices: Mapping[str, Callable[[bytes], bytes]] = {}
+
+    def serial_port(self, name: str, baud: int, timeout: float) -> Any:
+        return SimulatedPort(self.serial_devices.get(name, lambda data: b""), self.clock, timeout)
 
 
 def build_twins(station: Station, world: World, chance: Chance, clock: Clock) -> dict[str, Twin]:

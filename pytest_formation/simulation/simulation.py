@@ -45,6 +45,9 @@ class Simulation:
         self.insert(seed, settings, faults)
         self.rack = simulated_rack(station, self.world, self.chance)
         self.overstress = Overstress(self.world, board)
+        # A part with firmware has serial links of its own, and follows whichever specimen is inserted.
+        if hasattr(self._model, "serial_devices"):
+            self.rack.serial_devices = self._model.serial_devices(self)
 
     def insert(
         self, seed: int, settings: Mapping[Key, Level] | None = None, faults: GrossFaults | None = None
