@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from .form import GROUND, Form, FormLike, across, form
 from .netlist import Circuit
 
-# Strong enough to stop an integrator within a millivolt of its bound.
-_CLAMP_SIEMENS = 1e5
+# Strong enough to stop an integrator within microvolts of its bound.
+_CLAMP_SIEMENS = 1e7
 # A bias current fades this steeply at a rail, so that an open input comes to rest there.
 _BIAS_FADE_SIEMENS = 1e-6
 SHELF_HERTZ = 3e3

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from .form import Form
 from .solver import Solver
-from .stamps import Floats
+from .stamps import Flags, Floats, Indexes
+from .system import reachable
 
 Phasors = NDArray[np.complex128]
 
@@ -19,7 +20,9 @@ def response(solver: Solver, name: str, hertz: float) -> Phasors:
     column = system.size + solver.input_index(name)
     phasors = np.zeros(system.width, dtype=np.complex128)
     phasors[column] = 1.0
-    phasors[: system.size] = np.linalg.solve(_admittance(solver, hertz), -solver.region.matrix[:, column])
+    push = -solver.region.matrix[:, column]
+    moved = _closure(_coupling(solver).T, push != 0)
+    phasors[moved] = np.linalg.solve(_admittances(solver, moved, np.array([hertz]))[0], push[moved])
     return phasors
 
 
@@ -35,8 +38,10 @@ def noise_power(solver: Solver, value: Form, frequencies: Floats) -> Floats:
     memo, key = solver.region.memo, (tuple(value.terms.items()), frequencies.tobytes())
     if key not in memo:
         wanted = system.vector(value)[: system.size]
-        adjoints = np.array([np.linalg.solve(_admittance(solver, f).T, wanted) for f in frequencies])
-        memo[key] = np.abs(adjoints @ system.noise_matrix(solver.passed)) ** 2
+        heard = _closure(_coupling(solver), wanted != 0)
+        transposed = _admittances(solver, heard, frequencies).transpose(0, 2, 1)
+        adjoints = np.linalg.solve(transposed, np.tile(wanted[heard, None], (len(frequencies), 1, 1)))[..., 0]
+        memo[key] = np.abs(adjoints @ system.noise_matrix(solver.passed)[heard]) ** 2
     powers = solver.noise_density**2 * (1 + solver.noise_corner / frequencies[:, None])
     return np.asarray((memo[key] * powers).sum(axis=1))
 
@@ -52,6 +57,17 @@ def reading_noise(solver: Solver, value: Form, aperture: float) -> float:
     return float(np.sqrt(region.memo[key] @ (solver.noise_density**2 * bandwidth)))
 
 
-def _admittance(solver: Solver, hertz: float) -> Phasors:
+def _coupling(solver: Solver) -> Flags:
+    """Which nets each net's equation holds. Most of a circuit is cut off from any one signal."""
     system = solver.system
-    return np.asarray(solver.region.matrix[:, : system.size] + 2j * np.pi * hertz * system.capacitance)
+    return np.asarray((solver.region.matrix[:, : system.size] != 0) | (system.capacitance != 0))
+
+
+def _closure(links: Flags, start: Flags) -> Indexes:
+    return np.flatnonzero(reachable(links, start))
+
+
+def _admittances(solver: Solver, nets: Indexes, frequencies: Floats) -> Phasors:
+    block = np.ix_(nets, nets)
+    radians = 2j * np.pi * frequencies[:, None, None]
+    return np.asarray(solver.region.matrix[block] + radians * solver.system.capacitance[block])

@@ -103,6 +103,11 @@ class Solver:
                 total += factor * self.point[column]
         return float(total)
 
+    def volts(self) -> Floats:
+        """Every net at the last solution, in the order of `stamps.nets`."""
+        system = self.system
+        return np.append(self.point[: system.size], 0.0)[system.position[: len(self.stamps.nets)]]
+
     def operating_point(self) -> "Solver":
         """Solve at DC, if anything has changed."""
         for _ in range(_MOST_SETTLING_ROUNDS):

@@ -1,6 +1,6 @@
 """A circuit's elements as sparse matrix entries, numbered once for all relay settings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +64,14 @@ class Stamps:
             ]
         )
         self.required: Flags = np.array([name not in circuit.optional for name in self.nets], dtype=bool)
+
+    def net_rows(self, values: Sequence[Form]) -> tuple[Floats, Floats]:
+        """Forms of nets alone, as a matrix on all the nets' voltages and a constant for each."""
+        rows = np.zeros((len(values), len(self.nets) + 1))
+        for row, value in zip(rows, values, strict=True):
+            for name, factor in value.terms.items():
+                row[self.column_of[name]] = factor
+        return rows[:, :-1], rows[:, -1]
 
     def _number_columns(self, circuit: Circuit) -> None:
         names = {GROUND: None}

@@ -58,8 +58,6 @@ class System:
         self._constant[np.arange(size), np.arange(size)] += _LEAKAGE_SIEMENS
         self._place_guards()
         self._regions: dict[tuple[bytes, float], Region] = {}
-        # Results that hold for as long as the setting does.
-        self.memo: dict[object, Floats] = {}
 
     @cached_property
     def capacitance(self) -> Floats:
@@ -122,10 +120,7 @@ class System:
         np.fill_diagonal(depends, False)
         needed = np.zeros(count, dtype=bool)
         needed[self.group[stamps.required]] = True
-        reached = needed.copy()
-        while reached.any():
-            reached = depends[reached, :count].any(axis=0) & ~needed
-            needed |= reached
+        needed = reachable(depends[:, :count], needed)
         # A net that depends on nothing is at zero, unless a capacitor can leave charge on it.
         return np.flatnonzero(needed & (depends.any(axis=1) | depends[:, :count].any(axis=0)))
 
@@ -150,6 +145,15 @@ class System:
         flat = (entries.row * self.width + column)[kept]
         sums = np.bincount(flat, entries.value[kept], count * self.width)
         self.guards: Floats = sums.reshape(count, self.width).astype(np.float64, copy=False)
+
+
+def reachable(links: Flags, start: Flags) -> Flags:
+    """`start`, and all that it leads to, where row i of `links` marks what i leads to."""
+    found, newest = start.copy(), start
+    while newest.any():
+        newest = links[newest].any(axis=0) & ~found
+        found |= newest
+    return found
 
 
 def _groups(stamps: Stamps, joins: list[tuple[str, str]]) -> Indexes:

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from ..bench.dut import Dut
 from ..datasheet.entry import ROOM_CELSIUS
-from ..uncertainty import Reading, nominal
+from ..uncertainty import Reading, expanded, nominal, within
 
 # (temperature, reading)
 Points = Sequence[tuple[Reading, Reading]]
@@ -22,3 +23,8 @@ def fraction_per_degree(points: Points) -> Reading:
     """The same, as a fraction of the reading at room temperature."""
     _, at_room = min(points, key=lambda point: abs(nominal(point[0]) - ROOM_CELSIUS))
     return per_degree(points) / at_room
+
+
+def allowance(dut: Dut, drift_spec: str) -> Reading:
+    """What a value may be off by because the part is not exactly at its temperature: add it to a reading."""
+    return within(dut.part.entry(drift_spec).expected * expanded(dut.temperature()))

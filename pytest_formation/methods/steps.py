@@ -18,7 +18,7 @@ from .samples import Slope, crossing, level, straight_slope
 _LOADS = ("jig.c_470p", "jig.c_1n", "jig.c_2n2", "jig.c_4n7")
 # Small enough that no amplifier slews or limits its current.
 _SMALL_STEP = 0.03
-# Of an overshoot: the step's own edge and the probe round the peak a little.
+# Of an overshoot: what the shape of the step's edge and the fit to the peak leave uncertain.
 _PEAK_ROUNDING = 0.015
 
 
@@ -119,7 +119,9 @@ def _overshoot(amplifier: Amplifier, relay: str, farads: Reading) -> Reading:
     amplifier.wire(relay)
     duration = 5e-6 * math.sqrt(nominal(farads) / 1e-9)
     window = Window(-0.3 * _SMALL_STEP, 2.1 * _SMALL_STEP, ac_coupled=True)
-    out, _ = pulse_response(amplifier.dut, 0.0, _SMALL_STEP / amplifier.gain, 10 * duration, duration, window)
+    out, into = pulse_response(
+        amplifier.dut, 0.0, _SMALL_STEP / amplifier.gain, 10 * duration, duration, window
+    )
     plot(amplifier.dut, f"Small step into {nominal(farads) * 1e12:g} pF", {"output": out})
     before, after = _ends(out)
     if not 0.5 < (after - before) / _SMALL_STEP < 1.5:
@@ -133,7 +135,11 @@ def _overshoot(amplifier: Amplifier, relay: str, farads: Reading) -> Reading:
     parabola = np.polyfit(times, out.volts[close], 2)
     noise = float(np.std(out.volts[close] - np.polyval(parabola, times))) * 1.5 / math.sqrt(len(times))
     peak = float(np.polyval(parabola, times).max()) + scatter(noise)
-    return (peak - after) / (after - before) * (1 + within(_PEAK_ROUNDING))
+    # A step that takes time to rise sets off less ringing than a sharp one.
+    low, high = _ends(into)
+    early, late = (nominal(crossing(into, low + part * (high - low), "rising")) for part in (0.2, 0.8))
+    softening = float(np.sinc(min((late - early) / 0.6 / (2 * at_peak), 0.5))) if at_peak > 0 else 1.0
+    return (peak - after) / (after - before) / softening * (1 + within(_PEAK_ROUNDING))
 
 
 def _ringing(overshoot: Reading) -> Reading:

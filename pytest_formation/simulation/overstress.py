@@ -2,8 +2,12 @@
 
 from ..bench.board import GROUND, Board
 from ..bench.ratings import HARMLESS_AMPS
+from ..bench.routing import only_watches
 from ..circuit.form import Form, form
+from ..circuit.solver import Solver
+from ..circuit.stamps import Floats, Stamps
 from ..datasheet.level import Level
+from .terminal import Leads
 from .world import World
 
 # A source that is set to a rating is off it by its own error.
@@ -24,33 +28,46 @@ class Overstress:
         ]
         self._supplies = {GROUND, *(rail.pin for rail in board.part.rails)}
         self._first: str | None = None
-        world.watchers.append(self._look)
+        self._power_ports = {*board.file.bias, *(board.rail_port(rail.pin)[0] for rail in board.part.rails)}
+        self._closed = world.closed
+        self._rows: tuple[Stamps, Floats, Floats] | None = None
+        world.watchers.append(self._changed)
+        world.inspectors.append(self._inspect)
 
     def take(self) -> str | None:
         """The first overstress since the last call."""
         first, self._first = self._first, None
         return first
 
-    def _look(self) -> None:
+    def _changed(self, leads: Leads | None) -> None:
+        """Have the circuit solved after a change that may do harm, whether or not a reading follows."""
         world = self._world
-        if self._first or not any(leads.is_driving for leads in world.leads.values()):
-            return
+        driving = {port for port, each in world.leads.items() if each.is_driving}
         low, high = self._board.part.temperature_rating
-        if not low - _CELSIUS_SLACK <= world.celsius <= high + _CELSIUS_SLACK:
-            self._first = (
-                f"the part was overstressed: {world.celsius:.0f} °C is outside {low:g} to {high:g} °C"
-            )
+        if driving and not low - _CELSIUS_SLACK <= world.celsius <= high + _CELSIUS_SLACK:
+            self._note(f"{world.celsius:.0f} °C is outside {low:g} to {high:g} °C")
+        if leads is not None:
+            risky = leads.is_driving or (bool(driving) and leads.port in self._power_ports)
+        else:
+            closed, self._closed = world.closed - self._closed, world.closed
+            relays = [self._board.by_channel[each] for each in closed if each in self._board.by_channel]
+            risky = bool(driving - self._power_ports) and not all(map(only_watches, relays))
+        if risky:
+            _ = world.solver
+
+    def _note(self, what: str) -> None:
+        self._first = self._first or f"the part was overstressed: {what}"
+
+    def _inspect(self, solver: Solver) -> None:
+        if self._first or not any(leads.is_driving for leads in self._world.leads.values()):
             return
-        solver = world.solver
-        system = solver.system
-        if "ratings" not in system.memo:
-            system.memo["ratings"] = system.vectors([excess for _, _, excess in self._rules])
-        excesses = system.memo["ratings"] @ solver.point
+        if self._rows is None or self._rows[0] is not solver.stamps:
+            self._rows = solver.stamps, *solver.stamps.net_rows([excess for _, _, excess in self._rules])
+        excesses = self._rows[1] @ solver.volts() + self._rows[2]
         for index in (excesses > _VOLTS_SLACK).nonzero()[0]:
             pin, bound, _ = self._rules[index]
             if self._harms(pin, excesses[index]):
-                volts = solver.read(pin)
-                self._first = f"the part was overstressed: {volts:.3g} V on {pin}, rated to {bound}"
+                self._note(f"{solver.read(pin):.3g} V on {pin}, rated to {bound}")
                 return
 
     def _harms(self, pin: str, excess: float) -> bool:

@@ -123,7 +123,14 @@ class TableAmplifier:
                 shelf = sizing.shelf_for_impedance(closed_loop, hertz, unity_hertz, ohms)
                 stage = replace(stage, low_frequency_ohms=shelf)
             else:
-                stage = replace(stage, series_ohms=closed_loop)
+                # The series resistance damps the ringing a little, which a higher output resistance undoes.
+                load = (
+                    self.specimen.number(self.spec("load_capacitance"))
+                    if self.has("load_capacitance")
+                    else 0.0
+                )
+                damping = 1 + 2 * math.pi * unity_hertz * closed_loop * load
+                stage = replace(stage, series_ohms=closed_loop, ohms=ohms * damping**2)
         if self.has("open_loop_gain"):
             load = self.condition("open_loop_gain", "load", math.inf)
             stage = replace(

@@ -41,8 +41,10 @@ class World:
         self.leads: dict[str, Leads] = {}
         self.closed: frozenset[int] = frozenset()
         self.celsius = ROOM_CELSIUS
-        # Each is called whenever the sources, the relays or the temperature have changed.
-        self.watchers: list[Callable[[], None]] = []
+        # Each hears of every change: of a source, by its leads, and of anything else, by None.
+        self.watchers: list[Callable[[Leads | None], None]] = []
+        # Each sees every new operating point.
+        self.inspectors: list[Callable[[Solver], None]] = []
         self._solvers: dict[float, Solver] = {}
         self._solver: Solver | None = None
         self._last_solver: Solver | None = None
@@ -66,7 +68,12 @@ class World:
     def solver(self) -> Solver:
         """At the operating point of the sources as they are now."""
         self._stimulus = None
-        return self._synchronised().operating_point()
+        solver = self._synchronised()
+        if solver.changed:
+            solver.operating_point()
+            for inspector in self.inspectors:
+                inspector(solver)
+        return solver
 
     def level(self, value: Form) -> float:
         return self.solver.read(value)
@@ -102,7 +109,7 @@ class World:
             if not leads.is_driving:
                 # A source that goes off ends the test, and with it the wait.
                 self._stimulus = None
-        self._notify()
+        self._notify(leads)
 
     def arm(self) -> None:
         self._stimulus = self._new_stimulus()
@@ -122,14 +129,14 @@ class World:
         return traces
 
     def _new_stimulus(self) -> Stimulus:
-        self._synchronised().operating_point()
+        _ = self.solver
         return Stimulus(self.leads.values())
 
-    def _notify(self) -> None:
+    def _notify(self, leads: Leads | None = None) -> None:
         # While a scope waits, the circuit must stay where it was, so that the capture sees it move.
         if self._stimulus is None:
             for watcher in self.watchers:
-                watcher()
+                watcher(leads)
 
     def _synchronised(self) -> Solver:
         if self._solver is None:

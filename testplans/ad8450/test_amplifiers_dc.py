@@ -9,7 +9,7 @@ from .blocks import ANALOG_RAILS, FOLLOWERS, OP_AMPS, block_of, specs
 
 @specs(("pgia", *FOLLOWERS), "offset")
 def test_offset(dut, entry, record, shared):
-    record(shared(amplifier.offset, block_of(dut, entry)))
+    record(shared(amplifier.offset, block_of(dut, entry)) + drift.allowance(dut, f"{entry.spec}_drift"))
 
 
 @specs(("pgia", *FOLLOWERS), "offset_drift")
@@ -50,9 +50,10 @@ def test_open_loop_gain(dut, entry, record):
 
 @pytest.mark.spec("pgia.cmrr.*", "loop.cmrr", "opamp.cmrr", "share.cmrr")
 def test_common_mode_rejection(dut, entry, record, shared):
+    ratio = shared(amplifier.common_mode_gain, block_of(dut, entry), entry.conditions["delta_vcm"])
     record(
         amplifier.rejection(
-            shared(amplifier.common_mode_gain, block_of(dut, entry), entry.conditions["delta_vcm"])
+            ratio + (drift.allowance(dut, "pgia.cmrr_drift") if "gain" in entry.conditions else 0)
         )
     )
 

@@ -36,7 +36,8 @@ def logic_window(dut) -> Window:
 
 @pytest.mark.spec("comparator.*_threshold")
 def test_threshold(dut, entry, record, shared):
-    record(shared(threshold, dut, entry.conditions["comparator"], entry.conditions["edge"]))
+    volts = shared(threshold, dut, entry.conditions["comparator"], entry.conditions["edge"])
+    record(volts + drift.allowance(dut, f"{entry.spec}_drift"))
 
 
 @pytest.mark.spec("comparator.*_threshold_drift")
@@ -107,8 +108,8 @@ def test_output_high(dut, entry, record):
 def test_output_low(dut, entry, record):
     dut.close("ocp")
     dut.force("DRIVE_P", FAR)
-    dut.force_current("FAULT", entry.conditions["load"], compliance=dut.rails["DVCC"] + 1)
-    record(dut.volts("FAULT", expected=1.0))
+    load = dut.force_current("FAULT", entry.conditions["load"], compliance=dut.rails["DVCC"] + 1)
+    record(dut.volts("FAULT", expected=1.0) * entry.conditions["load"] / load.forced())
 
 
 @pytest.mark.spec("comparator.delay")

@@ -87,7 +87,8 @@ def test_level_shift_scale(dut, entry, record):
 @pytest.mark.spec("pgia.bias", "pgia.offset_current")
 def test_pgia_input_current(dut, entry, record, shared):
     combine = inputs.difference if "offset" in entry.spec else inputs.mean
-    record(combine(shared(inputs.bias_currents, block_of(dut, entry))))
+    currents = shared(inputs.bias_currents, block_of(dut, entry))
+    record(combine(currents) + drift.allowance(dut, f"{entry.spec}_drift"))
 
 
 @pytest.mark.spec("pgia.bias_drift", "pgia.offset_current_drift")
@@ -128,7 +129,7 @@ def test_pgia_common_mode_drift(dut, entry, record, shared):
 
 @pytest.mark.spec("pgda.offset")
 def test_pgda_offset(dut, entry, record, shared):
-    record(shared(amplifier.output_offset, block_of(dut, entry)))
+    record(shared(amplifier.output_offset, block_of(dut, entry)) + drift.allowance(dut, "pgda.offset_drift"))
 
 
 @pytest.mark.spec("pgda.offset_drift")
@@ -159,7 +160,8 @@ def test_pgda_common_mode_impedance(dut, entry, record):
 @pytest.mark.spec("pgda.cmrr")
 def test_pgda_common_mode_rejection(dut, entry, record, shared):
     span = entry.conditions["delta_vcm"]
-    record(amplifier.rejection(shared(amplifier.output_common_mode_gain, block_of(dut, entry), span)))
+    ratio = shared(amplifier.output_common_mode_gain, block_of(dut, entry), span)
+    record(amplifier.rejection(ratio + drift.allowance(dut, "pgda.cmrr_drift")))
 
 
 @pytest.mark.spec("pgda.cmrr_drift")

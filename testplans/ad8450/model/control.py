@@ -20,12 +20,13 @@ def add_loop_amplifiers(circuit: Circuit, specimen: Specimen, celsius: float, ra
     table = TableAmplifier(circuit, specimen, celsius, "loop", rails)
     pull_up, stage = table.value("short_circuit.source") / 2, table.stage()
     # The idle one takes over once it has slewed down through its wind-up.
-    moved = table.condition("transition_time", "moved", 0.0) + stage.ohms * pull_up
+    direct_ohms = stage.low_frequency_ohms or stage.ohms
+    moved = table.condition("transition_time", "moved", 0.0) + (2 * stage.ohms - direct_ohms) * pull_up
     stage = replace(
         stage,
         source=pull_up,
         sink=table.value("short_circuit.sink") + pull_up,
-        low=form(stage.low) - (stage.low_frequency_ohms or stage.ohms) * pull_up,
+        low=form(stage.low) - direct_ohms * pull_up,
         wind_up=max(table.value("transition_time") * stage.slew - moved, _LEAST_WIND),
     )
     table.add("cc", "ISET", circuit.selected("cc.minus", CHARGE, "IVE1", "IVE0"), "VINT", stage)
