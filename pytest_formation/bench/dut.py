@@ -117,7 +117,7 @@ class Dut:
         ports = self._ports_reaching("dmm", net)
         ports = [port for port in ports if self.board.can_link(low_side(port), low)] or ports
         port = ports[0]
-        if care not in ("coarse", "normal"):
+        if isinstance(care, Aperture) or (care == "fine" and self.pace.best_meter):
             port = min(ports, key=lambda each: self.bench.port(each).accuracy(expected or 0.0))
         meter = self._handle(Dmm, port)
         self.connect(meter, net, low=low)
@@ -178,7 +178,7 @@ class Dut:
     def rail_current(self, pin: str, care: Care = "normal") -> Reading:
         """Positive into the pin."""
         self.bench.settle()
-        return self.bench.power.current(pin, getattr(self.pace, care))
+        return self.bench.power.current(pin, self.pace.of_source(care))
 
     def rating(self, pin: str) -> tuple[float, float]:
         """The lowest and the highest voltage that may be put on a pin with these rails."""

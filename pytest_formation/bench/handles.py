@@ -33,9 +33,7 @@ class Handle:
         bench = self._bench
         relays = [r for lead in (self.port, low_side(self.port)) for r in bench.router.leads.get(lead, [])]
         channels = [relay.channel for relay in relays if relay.kind == "crosspoint"]
-        if not channels or "switch" not in bench.rack.ports:
-            return 0.0
-        return sum(bench.errors.within(channel, bench.port("switch").path_offset) for channel in channels)
+        return sum((bench.errors.within(channel, bench.path_offset) for channel in channels), 0.0)
 
     def _finite(self, **settings: float) -> None:
         for name, value in settings.items():
@@ -45,6 +43,9 @@ class Handle:
 
 class Supply(Handle):
     _instrument: roles.VoltageSource
+
+    def _aperture(self, care: Care | Aperture) -> Aperture:
+        return care if isinstance(care, Aperture) else self._pace().of_source(care)
 
     def force_voltage(
         self, volts: float, compliance: float = 0.01, *, allow_compliance: bool = False
@@ -61,6 +62,7 @@ class Supply(Handle):
 
     def forced(self) -> Reading:
         """The level now set, with the source's accuracy."""
+        self._bench.catch_up()
         return self._instrument.forced()
 
     def in_compliance(self) -> bool:
@@ -120,12 +122,14 @@ class Generator(Handle):
         )
 
     def fire(self) -> None:
+        self._bench.catch_up()
         self._instrument.fire()
 
     def off(self) -> None:
         self._bench.release(self.port)
 
     def amplitude(self) -> Reading:
+        self._bench.catch_up()
         return self._instrument.amplitude()
 
     def _play(self, extremes: tuple[float, float], send: Callable[[], None]) -> None:

@@ -1,12 +1,15 @@
 """How much station time a run spends for its digits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from .roles import Aperture
 
 # `coarse` decides which side of a threshold a level is on. `fine` takes the station's best meter.
 Care = Literal["coarse", "normal", "fine"]
+
+# Below this a source's own converter is noisy by 0.05% of its range, which a go/no-go test would not see.
+_LEAST_SOURCE_CYCLES = 0.2
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,22 @@ class Pace:
     fine: Aperture
     # Whether to look for how far a part goes beyond a bound that it meets.
     explore: bool
+    # Whether `fine` takes the most accurate meter, which is also the slowest.
+    best_meter: bool = True
+
+    def of_source(self, care: Care) -> Aperture:
+        """For a reading by a source-measure unit or a supply."""
+        aperture: Aperture = getattr(self, care)
+        return replace(aperture, nplc=max(aperture.nplc, _LEAST_SOURCE_CYCLES))
 
 
 CHARACTERIZATION = Pace(Aperture(0.2, 1), Aperture(1, 4), Aperture(10, 6), explore=True)
+
+# Quickest first. A reported value keeps four samples, whose scatter shows the noise of the part itself.
+PRODUCTION = (
+    Pace(Aperture(0.02, 1), Aperture(0.02, 4), Aperture(0.02, 4), explore=False, best_meter=False),
+    Pace(Aperture(0.02, 1), Aperture(0.2, 4), Aperture(0.2, 4), explore=False, best_meter=False),
+    Pace(Aperture(0.2, 1), Aperture(0.2, 4), Aperture(0.2, 4), explore=False),
+    Pace(Aperture(0.2, 1), Aperture(1, 4), Aperture(1, 4), explore=False),
+    replace(CHARACTERIZATION, explore=False),
+)

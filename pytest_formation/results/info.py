@@ -12,6 +12,15 @@ RunVerdict = Literal["pass", "fail", "error", "aborted"]
 
 
 @dataclass(frozen=True)
+class Bin:
+    """Where production sorts a unit: `hard` is the tray, and `soft` the reason."""
+
+    hard: int
+    soft: int
+    name: str = ""
+
+
+@dataclass(frozen=True)
 class InstrumentInfo:
     """One instrument of the station."""
 
@@ -51,6 +60,9 @@ class RunInfo:
     title: str = ""
     serial: str = ""
     lot: str = ""
+    # Whether the lot holds an earlier test of this serial number.
+    retest: bool = False
+    site: int = 1
     operator: str = ""
     station: str = ""
     load_board: str = ""
@@ -58,6 +70,8 @@ class RunInfo:
     plan: str = ""
     # Of the plan and its limits: see `checksum_of`.
     checksum: str = ""
+    # The site's limits file with its revision, and the guard band.
+    limits: str = ""
     seed: int | None = None
     # The true values forced on a simulated specimen, by entry. One may follow a rail: `AVCC - 2`.
     sim_set: Mapping[str, float | str] = field(default_factory=dict)

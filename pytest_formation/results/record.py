@@ -5,7 +5,7 @@ import json
 import os
 import platform
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -14,12 +14,15 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..errors import BenchError
-from .info import InstrumentInfo, RunInfo, RunVerdict
+from .info import Bin, InstrumentInfo, RunInfo, RunVerdict
 from .measurement import Measurement, Trace
 from .rows import COLUMNS, to_row, trace_to_line
 from .run import FORMAT, MEASUREMENTS_FILE, RUN_FILE, TRACES_FILE, Run, read_run
+from .stdf.runs import STDF_FILE, write_run_stdf
 
 __all__ = ["InstrumentInfo", "RecordError", "RunInfo", "RunRecord", "read_run"]
+
+BinOf = Callable[[RunVerdict, list[Measurement]], Bin]
 
 
 class RecordError(BenchError):
@@ -63,17 +66,15 @@ class RunRecord:
             file.write(line)
             file.flush()
 
-    def finish(self, verdict: RunVerdict, station_seconds: float) -> Run:
-        """Put the rows on disk, and only then the verdict. A `pass` that the rows contradict is not kept."""
+    def finish(self, verdict: RunVerdict, station_seconds: float, bin_of: BinOf | None = None) -> Run:
+        """Put the rows and the STDF on disk, and only then the verdict.
+
+        A `pass` that the rows contradict is not kept.
+        """
         if verdict == "pass":
             seen = {measurement.verdict for measurement in self.measurements}
-            verdict = "fail" if "fail" in seen else "error" if "error" in seen else "pass"
-        with self._writing():
-            for file in self._files.values():
-                os.fsync(file.fileno())
-            self.close()
-            self._write_run(verdict, station_seconds)
-        return Run(
+            verdict = "fail" if seen & {"fail", "marginal"} else "error" if "error" in seen else "pass"
+        run = Run(
             self.folder,
             self.info,
             verdict,
@@ -81,7 +82,19 @@ class RunRecord:
             station_seconds,
             _timestamp(self._started),
             _versions(),
+            bin_of(verdict, self.measurements) if bin_of else None,
         )
+        with self._writing():
+            for file in self._files.values():
+                os.fsync(file.fileno())
+            self.close()
+            write_run_stdf(run)
+            try:
+                self._write_run(verdict, station_seconds, run.bin)
+            except OSError:
+                (self.folder / STDF_FILE).unlink()
+                raise
+        return run
 
     def close(self) -> None:
         """Release the files. A run that was not finished stays `aborted`."""
@@ -108,12 +121,13 @@ class RunRecord:
         )
         return self._files[name]
 
-    def _write_run(self, verdict: RunVerdict, station_seconds: float | None) -> None:
+    def _write_run(self, verdict: RunVerdict, station_seconds: float | None, bin: Bin | None = None) -> None:
         finished = station_seconds is not None
         about = {key: value for key, value in vars(self.info).items() if key != "table"}
         head: dict[str, Any] = {
             "format": FORMAT,
             "verdict": verdict,
+            "bin": bin and vars(bin),
             "started": _timestamp(self._started),
             "finished": _timestamp(datetime.now(UTC)) if finished else None,
             "station_seconds": station_seconds or 0.0,

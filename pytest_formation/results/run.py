@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .info import RunInfo, RunVerdict
+from .info import Bin, RunInfo, RunVerdict
 from .measurement import Measurement, Trace
 from .rows import COLUMNS, from_row, trace_from_line
 
@@ -32,6 +32,8 @@ class Run:
     # ISO 8601, in UTC.
     started: str = ""
     versions: Mapping[str, str] = field(default_factory=dict)
+    # Only a finished run of the production plan has one.
+    bin: Bin | None = None
 
     def traces(self) -> list[tuple[str, Trace]]:
         """Each trace with its case. They can be large, so they are read only when asked for."""
@@ -52,6 +54,7 @@ class _Outcome:
     station_seconds: float = 0.0
     started: str = ""
     rows: int | None = None
+    bin: Bin | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -72,6 +75,7 @@ def read_run(folder: Path) -> Run:
         outcome.station_seconds,
         outcome.started,
         outcome.versions,
+        outcome.bin,
     )
 
 

@@ -28,13 +28,19 @@ def heading_of(run: Run) -> Heading:
 
 
 def unit_of(run: Run) -> Unit:
-    """On site 1 and in the default bins; `dataclasses.replace` gives it others."""
-    return Unit(
+    """In the default bins, unless the run has its own."""
+    unit = Unit(
         serial=run.info.serial,
         verdict=run.verdict,
         measurements=run.measurements,
         seconds=run.station_seconds,
+        site=run.info.site,
+        retest=run.info.retest,
     )
+    if run.bin is None:
+        return unit
+    # Units that fail for many reasons share a hard bin, which so has no one name.
+    return replace(unit, hard_bin=run.bin.hard, soft_bin=run.bin.soft, soft_bin_name=run.bin.name)
 
 
 def started_at(run: Run) -> float:

@@ -1,0 +1,140 @@
+"""A site's own limits, guard bands and bins. They can only make the datasheet's test stricter."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, Field, StrictFloat, StrictInt
+
+from ..datasheet.entry import Entry
+from ..datasheet.level import Level
+from ..datasheet.part import Part
+from ..datasheet.units import parse_level
+from ..errors import InputError, nearest
+from ..files import read_toml
+from ..results.measurement import Measurement
+from ..results.wording import rounded
+from .bins import BinRule
+from .plan import matches
+
+# The share of the expanded uncertainty that each rule takes off a limit, by test uncertainty ratio.
+GUARD_BANDS = {
+    "none": lambda ratio: 0.0,
+    "ilac-g8": lambda ratio: 1.0,
+    "z540.3": lambda ratio: max(1.04 - math.exp(0.38 * math.log(ratio) - 0.54), 0.0),
+}
+
+_Bound = str | StrictInt | StrictFloat | None
+
+
+class _Window(BaseModel):
+    min: _Bound = None
+    max: _Bound = None
+
+
+class _LimitsFile(BaseModel):
+    format: Literal[1] = 1
+    part: str
+    revision: Annotated[str, BeforeValidator(lambda value: str(value).strip()), Field(min_length=1)]
+    guard_band: str = "none"
+    limits: dict[str, _Window] = {}
+    bins: list[BinRule] = []
+
+
+@dataclass(frozen=True)
+class SiteLimits:
+    path: Path | None = None
+    revision: str = ""
+    guard_band: str = "none"
+    # For an entry, its `min` or `max` or both.
+    bounds: Mapping[str, Mapping[str, Level]] = field(default_factory=dict)
+    bins: tuple[BinRule, ...] = ()
+
+    def __str__(self) -> str:
+        pieces = [f"{self.path.name} revision {self.revision}"] if self.path else []
+        return ", ".join(pieces + [f"guard band {self.guard_band}"] * (self.guard_band != "none"))
+
+    def tightened(self, case: Entry) -> Entry:
+        bounds = self.bounds.get(case.spec, {})
+        return replace(case, min=bounds.get("min", case.min), max=bounds.get("max", case.max))
+
+    def guarded(self, row: Measurement) -> Measurement:
+        """A pass that lies inside the guard band becomes `marginal`."""
+        # A part that was tried at its bound, and worked, has no measured distance from it.
+        tried_only = row.kind == "capability" and row.relation
+        if row.verdict != "pass" or row.margin is None or not row.uncertainty or tried_only:
+            return row
+        ratio = (row.tolerance or row.uncertainty) / row.uncertainty
+        band = row.uncertainty * GUARD_BANDS[self.guard_band](ratio)
+        if row.margin >= band:
+            return row
+        remark = f"inside the {self.guard_band} guard band of {rounded(band, band)} {row.unit}".rstrip()
+        return replace(row, verdict="marginal", note="; ".join(filter(None, [remark, row.note])))
+
+
+def load_limits(part: Part, path: Path | None, guard_band: str | None = None) -> SiteLimits:
+    """`guard_band` takes the place of the file's."""
+    chosen = None if guard_band is None else _rule_named(guard_band)
+    if path is None:
+        return SiteLimits(guard_band=chosen or "none")
+    file = read_toml(path, _LimitsFile)
+    try:
+        names = [part.name, *part.codes]
+        if file.part.strip().casefold() not in map(str.casefold, names):
+            raise InputError(f"part: these limits are for '{file.part}', but the part is {part.name}")
+        bounds = dict(_bounds(part, spec, window) for spec, window in file.limits.items())
+        if len(bounds) < len(file.limits):
+            raise InputError("limits: an entry is given twice, in different spellings; keep one")
+        specs = ["contact", *(entry.spec for entry in part.entries)]
+        for glob in (glob for rule in file.bins for glob in rule.specs):
+            if not any(matches(spec, [glob]) for spec in specs):
+                raise InputError(f"bins: {part.name} has no entry '{glob}'; {nearest(glob, specs)}")
+        own = _rule_named(file.guard_band)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return SiteLimits(path, file.revision, chosen or own, bounds, tuple(file.bins))
+
+
+def _rule_named(typed: str) -> str:
+    name = typed.strip().casefold().replace(" ", "-")
+    if name not in GUARD_BANDS:
+        raise InputError(f"there is no guard band '{typed}'; {nearest(typed, GUARD_BANDS)}")
+    return name
+
+
+def _bounds(part: Part, typed: str, window: _Window) -> tuple[str, dict[str, Level]]:
+    by_folded = {entry.spec.casefold(): entry for entry in part.entries}
+    entry = by_folded.get(typed.strip().casefold()) or part.entry(typed)
+    try:
+        if entry.kind == "typical":
+            raise InputError("the datasheet gives only a typical value, so there is no limit to tighten")
+        bounds = {
+            side: parse_level(str(text), entry.unit, part.constants)
+            for side, text in (("min", window.min), ("max", window.max))
+            if text is not None
+        }
+        if not bounds:
+            raise InputError("give min, max or both")
+        for case in entry.cases():
+            _check_tighter(case, bounds, part.levels(case))
+    except InputError as error:
+        raise InputError(f"limits.{typed}: {error}") from None
+    return entry.spec, bounds
+
+
+def _check_tighter(case: Entry, bounds: Mapping[str, Level], levels: Mapping[str, float]) -> None:
+    for side, bound in bounds.items():
+        printed: Level | None = getattr(case, side)
+        # A capability is tightened by asking the part to reach further.
+        inward = (1 if side == "min" else -1) * (-1 if case.kind == "capability" else 1)
+        if printed is None and case.kind == "capability":
+            raise InputError(f"the datasheet states no {side} for this capability; remove it")
+        if printed is not None and (bound.at(levels) - printed.at(levels)) * inward < 0:
+            raise InputError(
+                f"{side} {bound} is looser than the datasheet's {printed} {case.unit}; a site may only tighten"
+            )
+    low, high = bounds.get("min", case.min), bounds.get("max", case.max)
+    if low is not None and high is not None and low.at(levels) >= high.at(levels):
+        raise InputError(f"min {low} is not below max {high}, so no part could pass")

@@ -1,0 +1,169 @@
+"""A lot's folder: a run folder for each unit, and two files that sum them up.
+
+The run folders are the record. `lot.stdf` and then `units.csv` follow each of them, so a list that names
+every folder proves all three whole. Otherwise both files are made anew.
+"""
+
+import csv
+import hashlib
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import BenchError, InputError
+from ..results.record import RecordError
+from ..results.rows import guard, unguard
+from ..results.run import RUN_FILE, Run, read_run
+from ..results.stdf import LotFile, heading_of, unit_of, write_run_stdf, write_stdf
+from ..results.stdf.runs import started_at
+from ..results.wording import describe
+from .bins import Bins, deciding_row
+
+STDF_FILE, UNITS_FILE = "lot.stdf", "units.csv"
+_FORMAT = "1"
+_COLUMNS = (
+    *("serial", "verdict", "hard_bin", "soft_bin", "bin", "reason", "retest", "site", "station_seconds"),
+    *("started", "simulated", "run", "checksum", "limits", "format"),
+)
+
+
+def lot_folder(results: Path, part: str, lot: str, *, simulated: bool) -> Path:
+    """A name that is not plain capitals and digits gets a digest, so that no two lots share a folder."""
+    words = [re.sub(r"[^A-Za-z0-9]+", "-", text)[:32].strip("-") for text in (part, lot)]
+    if words[1].upper() != lot:
+        words.append(hashlib.sha256(lot.encode(errors="backslashreplace")).hexdigest()[:8])
+    return results / "_".join(filter(None, ["lot", *words, "simulated" * simulated]))
+
+
+def reason_of(run: Run) -> str:
+    """Why a unit is not good, in one line."""
+    row = deciding_row(run.verdict, run.measurements)
+    if row is None:
+        return "" if run.verdict == "pass" else "the test did not finish"
+    return f"{row.case or row.spec}: {describe(row)}"
+
+
+class Lot:
+    """Holds the folder for one process, from entering to leaving."""
+
+    def __init__(self, folder: Path, bins: Bins, checksum: str, limits: str) -> None:
+        from filelock import FileLock
+
+        self.folder, self._bins = folder, bins
+        self._terms = (checksum, limits)
+        self._lock = FileLock(folder / "lot.lock", timeout=2)
+        self._stdf: LotFile | None = None
+        # The last verdict of each serial number, and how many stand at each verdict.
+        self.verdicts: dict[str, str] = {}
+        self.counts: Counter[str] = Counter()
+
+    def __enter__(self) -> "Lot":
+        from filelock import Timeout
+
+        with self._writing():
+            self.folder.mkdir(parents=True, exist_ok=True)
+            try:
+                self._lock.acquire()
+            except Timeout:
+                raise BenchError(f"{self.folder} is in use by another run; end it, or name another lot") from None
+        try:
+            self.recover()
+        except BaseException:
+            self._lock.release()
+            raise
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        self._lock.release()
+
+    def recover(self) -> None:
+        """Take in the run folders that a kill, a full disk or a crashed site kept out of the two files."""
+        with self._writing():
+            folders = {path.parent.name: path.parent for path in self.folder.glob(f"*/{RUN_FILE}")}
+            rows = self._listed()
+            whole = [row["run"] for row in rows], (self.folder / STDF_FILE).is_file()
+            if folders and (sorted(whole[0]) != sorted(folders) or not whole[1]):
+                self._rebuild(folders.values())
+                rows = self._listed()
+            elif not folders:
+                rows = []
+                for name in (STDF_FILE, UNITS_FILE):
+                    if (self.folder / name).exists():
+                        raise InputError(f"{self.folder} has lost its run folders; put them back, or move it")
+        self.verdicts, self.counts = {}, Counter()
+        for row in rows:
+            self._note(row["serial"], row["verdict"])
+        if rows and (rows[0]["checksum"], rows[0]["limits"]) != self._terms:
+            raise InputError(f"{self.folder} was begun with another plan or other limits; name another lot")
+
+    def add(self, run: Run) -> None:
+        """Returns once a finished run is in both files, on the disk."""
+        with self._writing():
+            self._stdf = self._stdf or LotFile(self.folder / STDF_FILE, heading_of(run))
+            self._stdf.add(unit_of(run))
+            _write_rows(self.folder / UNITS_FILE, "a", [_row(run)])
+        self._note(run.info.serial, run.verdict)
+
+    def _note(self, serial: str, verdict: str) -> None:
+        if serial in self.verdicts:
+            self.counts[self.verdicts[serial]] -= 1
+        self.verdicts[serial] = verdict
+        self.counts[verdict] += 1
+
+    def _listed(self) -> list[dict[str, str]]:
+        """No rows, if the file is not as it was written."""
+        try:
+            text = (self.folder / UNITS_FILE).read_bytes().decode("utf-8")
+            header, *rows = csv.reader(text.splitlines(keepends=True))
+            listed = [dict(zip(header, map(unguard, row), strict=True)) for row in rows]
+        except (FileNotFoundError, ValueError, csv.Error):
+            return []
+        return listed if tuple(header) == _COLUMNS and text.endswith("\n") else []
+
+    def _rebuild(self, folders: Iterable[Path]) -> None:
+        # Each run is read again when its turn comes, so that a large lot is never in memory.
+        ordered = [folder for _, folder in sorted((started_at(read_run(each)), each) for each in folders)]
+        (self.folder / UNITS_FILE).unlink(missing_ok=True)
+        rows = []
+
+        def runs() -> Iterator[Run]:
+            for folder in ordered:
+                run = read_run(folder)
+                if run.bin is None:
+                    run = replace(run, bin=self._bins.of(run.verdict, run.measurements))
+                    write_run_stdf(run)
+                rows.append(_row(run))
+                yield run
+
+        write_stdf(self.folder / STDF_FILE, heading_of(read_run(ordered[0])), map(unit_of, runs()))
+        _write_rows(self.folder / UNITS_FILE, "w", rows)
+        self._stdf = None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RecordError(f"cannot write the lot in {self.folder}: {error.strerror or error}") from error
+
+
+def _row(run: Run) -> list[str]:
+    assert run.bin is not None
+    info = run.info
+    cells = (
+        *(info.serial, run.verdict, run.bin.hard, run.bin.soft, run.bin.name, reason_of(run)),
+        *(str(info.retest).lower(), info.site, f"{run.station_seconds:.3f}", run.started),
+        *(str(info.simulated).lower(), run.folder.name, info.checksum, info.limits, _FORMAT),
+    )
+    return [guard(str(cell)) for cell in cells]
+
+
+def _write_rows(path: Path, mode: str, rows: Iterable[list[str]]) -> None:
+    with path.open(mode, encoding="utf-8", errors="backslashreplace", newline="") as file:
+        csv.writer(file).writerows([*([_COLUMNS] if not file.tell() else []), *rows])
+        file.flush()
+        os.fsync(file.fileno())
