@@ -13,7 +13,7 @@ from .entry import ROOM_CELSIUS
 from .level import Level
 from .limits import exceeds
 from .part import Part, Rail, Rating
-from .table import Scope, check_names, read_entries
+from .table import Scope, applies, check_names, read_entries
 from .units import parse_level
 
 PART_FILE = "part.toml"
@@ -54,6 +54,7 @@ class _Rail(_Section):
 
 class _Rating(_Section):
     pins: _Names
+    variants: _Names = ()
     min: _Text | None = None
     max: _Text | None = None
 
@@ -153,7 +154,11 @@ class Family:
         constants = file.constants | variant.constants
         try:
             defaults = self._defaults(constants)
-            ratings = tuple(self._rating(at, each, constants) for at, each in enumerate(file.ratings, 1))
+            ratings = tuple(
+                self._rating(at, each, constants)
+                for at, each in enumerate(file.ratings, 1)
+                if applies(each.variants, name, self._variants)
+            )
         except InputError as error:
             raise InputError(f"{self.folder / PART_FILE}: {error}") from None
         scope = Scope(name, self._variants, file.pins, file.supply_sets, constants, defaults)

@@ -68,7 +68,7 @@ def read_entries(path: Path, scope: Scope) -> tuple[Entry, ...]:
             continue
         section = cells["section"] or section
         try:
-            if not _applies(cells["variants"], scope):
+            if not applies(cells["variants"].split("|"), scope.variant, scope.variants):
                 continue
             entry = _entry(cells, section, scope, decimal)
         except InputError as error:
@@ -107,12 +107,13 @@ def _clash(row: Row, entry: Entry, first: int) -> InputError:
     return row.error(f"spec '{entry.spec}' is also that of row {first}; {fix}")
 
 
-def _applies(text: str, scope: Scope) -> bool:
-    patterns = [pattern.strip().casefold() for pattern in text.split("|") if pattern.strip()]
+def applies(names: Collection[str], variant: str, variants: Collection[str]) -> bool:
+    """Whether these names or globs take in `variant`. None at all means every variant."""
+    patterns = [name.strip().casefold() for name in names if name.strip()]
     for pattern in patterns:
-        if not any(fnmatchcase(variant.casefold(), pattern) for variant in scope.variants):
-            raise InputError(f"no variant matches '{pattern}'; {nearest(pattern, scope.variants)}")
-    return not patterns or any(fnmatchcase(scope.variant.casefold(), pattern) for pattern in patterns)
+        if not any(fnmatchcase(each.casefold(), pattern) for each in variants):
+            raise InputError(f"no variant matches '{pattern}'; {nearest(pattern, variants)}")
+    return not patterns or any(fnmatchcase(variant.casefold(), pattern) for pattern in patterns)
 
 
 def _entry(cells: Mapping[str, str], section: str, scope: Scope, decimal: str | None) -> Entry:
