@@ -5,7 +5,7 @@ import math
 from pytest_formation.bench.catalog import Range
 from pytest_formation.bench.driver import OVERLOAD
 from pytest_formation.simulation.scpi import Call, ScpiError, command
-from pytest_formation.simulation.twin import LINE_HERTZ, Twin
+from pytest_formation.simulation.twin import Twin
 
 from .integrating import noise_of
 
@@ -36,7 +36,7 @@ class ConverterTwin(Twin):
 
     def integrate(self, nplc: float, autozero: bool) -> float:
         """Charge one conversion to the clock, and give its aperture in seconds."""
-        aperture = nplc / LINE_HERTZ
+        aperture = nplc / self.wiring.mains_hertz
         self.spend(aperture, "aperture")
         zeroing = aperture * self.model.figures["autozero_apertures"] if autozero else 0.0
         self.spend(zeroing + self.model.timing["reading"])
@@ -60,7 +60,7 @@ class ConverterTwin(Twin):
 
     @command("SYSTem:LFRequency?")
     def line_frequency(self, call: Call) -> int:
-        return round(LINE_HERTZ)
+        return round(self.wiring.mains_hertz)
 
     @command("STATus:PRESet", "ABORt")
     def idle(self, call: Call) -> None:

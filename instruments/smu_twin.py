@@ -6,7 +6,6 @@ from typing import ClassVar
 
 from pytest_formation.bench.catalog import Model, Range
 from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command
-from pytest_formation.simulation.twin import LINE_HERTZ
 from pytest_formation.simulation.wiring import Wiring
 
 from .converter_twin import ConverterTwin, stepped
@@ -133,12 +132,17 @@ class SmuTwin(ConverterTwin):
         if function == "CURR":
             return function, level, min(limit, ceiling), 0.0
         # White noise that has the range's deviation over one cycle.
-        return function, min(max(level, -ceiling), ceiling), limit, span.noise * math.sqrt(2 / LINE_HERTZ)
+        return (
+            function,
+            min(max(level, -ceiling), ceiling),
+            limit,
+            span.noise * math.sqrt(2 / self.wiring.mains_hertz),
+        )
 
     def measure(self, channel: int, function: str, nplc: float) -> float:
         """One conversion. The caller charges its time."""
         terminal, table = self.terminals[channel - 1], f"measure_{QUANTITY[function]}"
-        true = (terminal.volts if function == "VOLT" else terminal.amps)(nplc / LINE_HERTZ)
+        true = (terminal.volts if function == "VOLT" else terminal.amps)(nplc / self.wiring.mains_hertz)
         if function == self.setting("function", channel):
             span = self.best_range(table, self.source_range(channel, function).full_scale)
         else:

@@ -31,6 +31,7 @@ class Watchdog:
     """Starts at once. `rail_ports` are in power-on order."""
 
     def __init__(self, station: Station, rail_ports: Sequence[str]) -> None:
+        _write_note(station, ".rails", " ".join(rail_ports))
         # Out of reach of Ctrl-C, and of whatever kills the run's process group.
         apart: dict[str, Any] = {"start_new_session": True}
         if sys.platform == "win32":
@@ -94,9 +95,36 @@ def make_station_safe(
         rack.close()
 
 
-def log_file(station: Station) -> Path:
-    """Where the watchdog says what it did, since the run's terminal may be gone."""
-    return lock_file(min(each.address for each in station.instruments.values())).with_suffix(".log")
+def last_rail_ports(station: Station) -> list[str]:
+    """The ports that powered the part in the station's last run, in power-on order."""
+    return _read_note(station, ".rails").split()
+
+
+def take_log(station: Station) -> list[str]:
+    """What the watchdog has done since it was last asked. The killed run's terminal could not be told."""
+    lines = _read_note(station, ".log").splitlines()
+    with suppress(OSError):
+        _note(station, ".log").unlink()
+    return lines
+
+
+def _note(station: Station, suffix: str) -> Path:
+    return lock_file(min(each.address for each in station.instruments.values())).with_suffix(suffix)
+
+
+def _read_note(station: Station, suffix: str) -> str:
+    try:
+        return _note(station, suffix).read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        return ""
+
+
+def _write_note(station: Station, suffix: str, text: str) -> None:
+    with suppress(OSError):
+        # The folder is shared, so never write through what is already there.
+        _note(station, suffix).unlink(missing_ok=True)
+        with _note(station, suffix).open("x", encoding="utf-8") as note:
+            note.write(text)
 
 
 def _watch() -> None:
@@ -118,11 +146,9 @@ def _watch() -> None:
     except FormationError as error:
         problems = [error]
     outcome = f"could not confirm: {'; '.join(map(str, problems))}" if problems else "made the bench safe"
-    with suppress(OSError):
-        text = f"a run was killed on {datetime.now():%Y-%m-%d at %H:%M:%S}, and the watchdog {outcome}\n"
-        log_file(station).unlink(missing_ok=True)
-        with log_file(station).open("x", encoding="utf-8") as log:
-            log.write(text)
+    _write_note(
+        station, ".log", f"a run was killed on {datetime.now():%Y-%m-%d at %H:%M}; the watchdog {outcome}"
+    )
 
 
 if __name__ == "__main__":

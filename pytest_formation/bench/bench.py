@@ -38,6 +38,8 @@ class Drive:
 class Bench:
     """Routing and power are asked for freely, and made real just before a source or a meter acts."""
 
+    by_hand = False
+
     def __init__(self, rack: Rack, board: Board) -> None:
         self.rack, self.board, self.part, self.clock = rack, board, board.part, rack.clock
         self.guard = Guard(self.part)
@@ -56,6 +58,11 @@ class Bench:
         """The temperature that the part has been brought to."""
         return ROOM_CELSIUS if self._celsius is None else self._celsius
 
+    @property
+    def path_offset(self) -> float:
+        """The most thermal offset that one connection adds, in volts."""
+        return float(self.port("switch").path_offset)
+
     def port(self, name: str) -> Any:
         if name not in self.rack.ports:
             kind = _EQUIPMENT.get(name.rstrip("0123456789"), "an instrument")
@@ -69,6 +76,9 @@ class Bench:
             self._reroute(wanted)
         if self.wanted_rails != self.power.levels:
             self._repower()
+
+    def catch_up(self) -> None:
+        """Start any source that has been asked for and still waits. Only wiring by hand makes one wait."""
 
     def drive(self, port: str, drive: Drive) -> None:
         """Start or change a signal source, if the ratings allow it."""

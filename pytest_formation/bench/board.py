@@ -39,9 +39,17 @@ def is_port(net: str) -> bool:
     return _PORT.fullmatch(net) is not None
 
 
+def _board_files(part: Part) -> dict[str, Path]:
+    return {file.stem.removeprefix("board_").casefold(): file for file in part.folder.glob("board*.toml")}
+
+
+def board_names(part: Part) -> list[str]:
+    return sorted(_board_files(part))
+
+
 def load_board(part: Part, name: str | None = None) -> "Board":
     """`board.toml` in the part's folder, or its other board `board_NAME.toml`."""
-    files = {file.stem.removeprefix("board_").casefold(): file for file in part.folder.glob("board*.toml")}
+    files = _board_files(part)
     name = (name or DEFAULT_BOARD).casefold()
     if name not in files:
         hint = nearest(name, files) if files else f"write {part.folder / 'board.toml'}"
@@ -113,6 +121,11 @@ class Board:
             if net == pin:
                 return lead.removesuffix(".lo"), -1 if lead.endswith(".lo") else 1
         raise InputError(f'{self.path}: wired: no port powers {pin}; add a line such as smu4 = "{pin}"')
+
+    @property
+    def power_ports(self) -> list[str]:
+        """In power-on order."""
+        return [*self.file.bias, *(self.rail_port(rail.pin)[0] for rail in self.part.rails)]
 
     def _is_wired(self, port: str, net: str) -> bool:
         # A low side that the board does not mention is on ground.

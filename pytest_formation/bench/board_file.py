@@ -87,6 +87,8 @@ class BoardFile(BaseModel):
     matrix: list[Matrix] = []
     taps: dict[str, list[str]] = {}
     parking: dict[str, str] = {}
+    # Switches that are set by hand, and where each rests. A relay `SWITCH=POSITION` is another position.
+    switches: dict[str, str] = {}
     relays: dict[str, list[Pair] | RelayData] = {}
     resistors: dict[str, Resistor] = {}
     capacitors: dict[str, Capacitor] = {}

@@ -20,7 +20,8 @@ def check_contact(dut: Dut) -> None:
     dut.reset()
     dut.set_rails(**{rail.pin: 0.0 for rail in dut.part.rails})
     try:
-        _check_pins(dut)
+        if not dut.bench.by_hand:
+            _check_pins(dut)
         dut.power()
         _check_supply_currents(dut)
     except (ContactFault, SupplyFault) as fault:

@@ -24,7 +24,7 @@ class Power:
     @property
     def ports(self) -> list[str]:
         """In power-on order."""
-        return [*self._board.file.bias, *(self._board.rail_port(pin)[0] for pin in self._limits)]
+        return self._board.power_ports
 
     def go_to(self, wanted: Mapping[str, float], pins: Sequence[tuple[str, float]] = ()) -> None:
         """Move the rails one at a time, in an order that keeps them and the driven `pins` rated."""

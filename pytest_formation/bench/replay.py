@@ -81,7 +81,7 @@ class ReplayedRack(Rack):
                     f"{path}, line {number}: recorded {recorded} on {name}, where this run has {asked}"
                 )
         if self.divergence is not None:
-            raise OSError("the run has left the recording")
+            raise OSError(self.divergence)
         self.clock.sleep(event.seconds - self.clock.now())
         if event.failure is not None:
             raise _RecordedFailure(event.failure)

@@ -26,6 +26,7 @@ class Interruptions:
         # The name of the first signal.
         self.received: str | None = None
         self._previous: dict[signal.Signals, Any] = {}
+        self.is_ending = False
         self._holds = 0
         self._owed = False
         self._quiet_until = 0.0
@@ -43,9 +44,10 @@ class Interruptions:
             number, handler = self._previous.popitem()
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def hold(self) -> None:
-        """From now on only note signals: the run is ending anyway."""
-        self._holds += 1
+    def ending(self) -> None:
+        """The run is on its way out, so a signal is raised only if that takes too long."""
+        self.is_ending = True
+        self._quiet_until = time.monotonic() + _GRACE_SECONDS
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
@@ -55,7 +57,9 @@ class Interruptions:
             yield
         finally:
             self._holds -= 1
-        if self._owed and not self._holds:
+        if self.is_ending:
+            self.ending()
+        elif self._owed and not self._holds:
             self._interrupt()
 
     def _handle(self, number: int, frame: FrameType | None) -> None:

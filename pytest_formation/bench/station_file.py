@@ -39,7 +39,7 @@ def visa_address(text: str) -> str:
 
 
 def _date(value: object) -> object:
-    if isinstance(value, date):
+    if value is None or isinstance(value, date):
         return value
     try:
         return date.fromisoformat(str(value).strip())

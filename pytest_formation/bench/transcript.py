@@ -1,7 +1,11 @@
 """What was said to the instruments and what they answered, for a person to read."""
 
+import itertools
+import re
 import time
 from collections import deque
+from contextlib import suppress
+from pathlib import Path
 
 _ARROWS = {"write": "->", "read": "<-", "error": "!!"}
 _LINES_KEPT = 20_000
@@ -34,3 +38,13 @@ class Transcript:
             plain = text.encode("unicode_escape").decode("ascii")
             shown.append(f"{moment - self._began:9.4f}  {instrument:<{width}} {_ARROWS[event]} {plain}\n")
         return "".join(shown)
+
+
+def save_transcript(folder: Path, case: str, text: str) -> None:
+    """In a new file named after the case. It only explains a failure, so losing it changes no verdict."""
+    name = re.sub(r"[^A-Za-z0-9._=+-]+", "_", case)[:100]
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        # The prefix keeps a name such as `aux.gain` from being one that Windows reserves.
+        paths = (folder / f"{number}_{name}.txt" for number in itertools.count(1))
+        next(path for path in paths if not path.exists()).write_text(text, encoding="utf-8")

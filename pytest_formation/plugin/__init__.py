@@ -14,6 +14,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--dut-lot", metavar="TEXT", default="", help="the unit's lot")
     add("--dut-results", metavar="DIR", default="results", help="where runs are kept (default: results)")
     add("--dut-stress", action="store_true", help="on hardware, allow entries beyond the maximum ratings")
+    add("--dut-record", metavar="FILE", help="record all instrument traffic in this new file")
+    add("--dut-replay", metavar="FILE", help="run against a recording, with no bench; marked as simulated")
     add("--sim-seed", metavar="N", help="which specimen is simulated (default: 0)")
     add(
         "--sim-set",

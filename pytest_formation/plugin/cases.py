@@ -48,9 +48,9 @@ class Cases:
         case.only_reads = item in self._only_read
         allure_report.describe_case(item, session.part, entry, session.info)
         self._transcript.clear()
-        if allure_report.is_on(item.config) and self._transcript not in session.rack.listeners:
+        if self._transcript not in session.rack.listeners:
             session.rack.listeners.append(self._transcript)
-        if entry and entry.stress and not (session.options.stress or session.simulated):
+        if entry and entry.stress and not session.connection.may_stress:
             self._excuse(item, "it goes beyond the absolute maximum ratings; allow that with --dut-stress")
         try:
             return (yield)
@@ -81,6 +81,12 @@ class Cases:
         finally:
             self._finish(item)
 
+    @pytest.hookimpl(trylast=True)
+    def pytest_keyboard_interrupt(self) -> None:
+        """The test that was cut short has no teardown. Its transcript ends with the shutdown."""
+        if transcript := self._transcript.text():
+            self._session.keep_transcript("interrupted", transcript)
+
     def _finish(self, item: pytest.Item) -> None:
         session, case = self._session, item.stash.get(CASE, None)
         if case is None:
@@ -98,6 +104,8 @@ class Cases:
         finally:
             bad = any(each.verdict in ("fail", "error", "marginal") for each in case.measurements)
             transcript = self._transcript.text() if bad else None
+            if transcript:
+                session.keep_transcript(case.name, transcript)
             allure_report.report_case(case.measurements, traces, item.stash.get(_WIRING, ""), transcript)
 
     def _excuse(self, item: pytest.Item, reason: str) -> NoReturn:

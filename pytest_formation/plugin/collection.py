@@ -7,9 +7,12 @@ from types import ModuleType
 
 import pytest
 
+from ..bench.board import DEFAULT_BOARD, board_names, load_board
+from ..bench.by_hand import is_wired_by_hand
 from ..datasheet.entry import ROOM_CELSIUS, Entry
-from ..errors import InputError
+from ..errors import InputError, MissingEquipment
 from ..parts import plans
+from .hand_order import hand_order
 from .options import TABLE_PLANS, matching_specs
 from .session import Session
 
@@ -37,12 +40,16 @@ class PlanModule(pytest.Module):
 
 class UntestedEntry(pytest.Item):
     entry: Entry
+    # The load board that has tests for it, if another is in use.
+    needs: str | None = None
 
     def runtest(self) -> None:
+        if self.needs:
+            raise MissingEquipment(f"needs the {self.needs}")
         raise Untested(f'no test measures it; mark one with @pytest.mark.spec("{self.entry.spec}")')
 
-    def reportinfo(self) -> tuple[Path, None, str]:
-        return self.path, None, self.name
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, 0, self.name
 
 
 class Collection:
@@ -91,9 +98,11 @@ class Collection:
         left_out = [item for item in in_plan if not self._options.selects(entry_of(item))]
         if left_out:
             config.hook.pytest_deselected(items=left_out)
-        items[:] = sorted(
-            (item for item in in_plan if self._options.selects(entry_of(item))), key=self._place
-        )
+        selected = [item for item in in_plan if self._options.selects(entry_of(item))]
+        if is_wired_by_hand(self._options.board, self._options.station):
+            items[:] = hand_order({item: entry_of(item) for item in selected})
+        else:
+            items[:] = sorted(selected, key=self._place)
         return (yield)
 
     def _specs_of(self, metafunc: pytest.Metafunc, patterns: list[str]) -> frozenset[str]:
@@ -124,10 +133,18 @@ class Collection:
     def _plan_files(self) -> list[Path]:
         """In the order of their names. `test_PLAN*.py` belongs to that plan, and the rest to the table's."""
         files = sorted(self._part.folder.glob("test_*.py"))
-        own_files = tuple(f"test_{plan}" for plan in plans(self._part) if plan not in TABLE_PLANS)
+        names = [*plans(self._part), *board_names(self._part)]
+        own_files = tuple(f"test_{name}" for name in names if name not in (*TABLE_PLANS, DEFAULT_BOARD))
         if self._options.plan in TABLE_PLANS:
+            if self._board_files():
+                return self._board_files()
             return [file for file in files if not file.name.startswith(own_files)]
         return [file for file in files if file.name.startswith(f"test_{self._options.plan}")]
+
+    def _board_files(self) -> list[Path]:
+        """`test_NAME*.py` measures the table on `board_NAME.toml`, in place of the usual files."""
+        name = self._options.board.path.stem.removeprefix("board_")
+        return [] if name == DEFAULT_BOARD else sorted(self._part.folder.glob(f"test_{name}*.py"))
 
     def _module(self, path: Path, parent: pytest.Collector) -> PlanModule:
         root = parent.config.rootpath
@@ -138,6 +155,7 @@ class Collection:
         return module
 
     def _untested(self, session: pytest.Session) -> Iterable[pytest.Item]:
+        needs = load_board(self._part).name if self._board_files() else None
         for entry in self._part.entries:
             cases = [case for case in entry.cases() if self._options.includes(case)]
             if cases and entry.spec not in self._claimed:
@@ -145,5 +163,5 @@ class Collection:
                 item = UntestedEntry.from_parent(
                     session, name=entry.spec, nodeid=nodeid, path=self._part.folder
                 )
-                item.entry = cases[0]
+                item.entry, item.needs = cases[0], needs
                 yield item

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from ..bench.board import Board, load_board
+from ..bench.board import Board
+from ..bench.by_hand import choose_board
+from ..bench.replay import Recording
 from ..bench.station import Station, find_station, reference_station
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..datasheet.part import Part
@@ -33,6 +35,11 @@ class Options:
     seed: int
     sim_set: tuple[str, ...]
     sim_faults: tuple[str, ...]
+    # Where to record the instruments' traffic, or the recording that stands in for them.
+    record: Path | None
+    replay: Recording | None
+    # The command line, which a recording keeps.
+    arguments: str
 
     def includes(self, case: Entry) -> bool:
         """Whether a case of the table belongs to the plan."""
@@ -48,7 +55,8 @@ class Options:
 def read_options(config: pytest.Config) -> Options:
     option, here = config.option, config.invocation_params.dir
     part = find_part(option.dut)
-    own_station = find_station(option.station, config.rootpath)
+    replay = _recording(config, part)
+    own_station = replay.station if replay else find_station(option.station, config.rootpath)
     if own_station is None and option.station is None and here != config.rootpath:
         # The root folder moves with the paths on the command line; the station must not be lost with it.
         own_station = find_station(None, here)
@@ -63,7 +71,7 @@ def read_options(config: pytest.Config) -> Options:
         )
     return Options(
         part=part,
-        board=load_board(part, station.board),
+        board=choose_board(part, station),
         station=station,
         simulate=simulate,
         plan=plan,
@@ -75,7 +83,22 @@ def read_options(config: pytest.Config) -> Options:
         seed=_seed(option.sim_seed),
         sim_set=tuple(option.sim_set),
         sim_faults=tuple(option.sim_fault),
+        record=here / Path(option.dut_record).expanduser() if option.dut_record else None,
+        replay=replay,
+        arguments=" ".join(map(str, config.invocation_params.args)),
     )
+
+
+def _recording(config: pytest.Config, part: Part) -> Recording | None:
+    option = config.option
+    if option.dut_replay is None:
+        return None
+    if option.simulate or option.station or option.dut_record or option.sim_set or option.sim_fault:
+        raise InputError("--dut-replay is the whole bench; leave out --station, --simulate and the like")
+    recording = Recording(config.invocation_params.dir / Path(option.dut_replay).expanduser())
+    if (recorded := recording.about.get("part")) != part.name:
+        raise InputError(f"{recording.path}: it is a recording of {recorded}; write --dut={recorded}")
+    return recording
 
 
 def matching_specs(part: Part, patterns: list[str] | tuple[str, ...]) -> frozenset[str]:

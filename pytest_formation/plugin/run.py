@@ -1,9 +1,11 @@
 """A pytest run as the record of one unit: its folder, its verdict and its summary."""
 
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+from ..bench.transcript import save_transcript
 from ..errors import FormationError
 from ..results.info import RunVerdict
 from ..results.measurement import Measurement
@@ -24,6 +26,7 @@ class SingleRun:
         self._started = session.dut.bench.clock.now()
         self._record = record = RunRecord(session.options.results, session.info)
         session.keep, session.keep_trace = record.add, record.add_trace
+        session.keep_transcript = partial(save_transcript, record.folder / "transcripts")
         config.add_cleanup(record.close)
         self._allure: Path | None = None
         if hasattr(config.option, "allure_report_dir"):
@@ -48,6 +51,8 @@ class SingleRun:
 
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
         self._problems = [f"the bench may not be safe: {error}" for error in self._session.end_unit()]
+        if trouble := self._session.connection.trouble:
+            self._problems.append(trouble)
         try:
             self._session.check_overstress()
         except FormationError as error:

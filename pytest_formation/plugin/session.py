@@ -1,20 +1,20 @@
 """One open bench, and the unit that is in its socket."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import astuple
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from ..bench.bench import Bench
 from ..bench.contact import check_contact
 from ..bench.dut import Dut
-from ..bench.rack import Rack, hardware_rack
+from ..bench.rack import Rack
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..errors import RatingsError
 from ..results.info import InstrumentInfo, RunInfo, checksum_of, table_of
 from ..results.measurement import Measurement, Trace
+from .connection import Connection
 from .options import Options
 
 if TYPE_CHECKING:
@@ -24,12 +24,14 @@ SESSION = pytest.StashKey["Session"]()
 
 
 class Session:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, ask: Callable[[Sequence[str]], None]) -> None:
         self.options, self.part = options, options.part
+        self.connection = Connection(options, ask)
         self.simulation: Simulation | None = _simulation(options) if options.simulate else None
         # Where each measurement and each trace goes as it is made.
         self.keep: Callable[[Measurement], None] = lambda measurement: None
         self.keep_trace: Callable[[str, Trace], None] = lambda case, trace: None
+        self.keep_transcript: Callable[[str, str], None] = lambda case, text: None
         # Readings that several entries of one unit share.
         self.readings: dict[Hashable, Any] = {}
         self.contact_checked = False
@@ -51,29 +53,22 @@ class Session:
         return self.simulation is not None or (self._dut is not None and self.rack.simulated)
 
     def open(self) -> None:
-        rack = self.simulation.rack if self.simulation else hardware_rack(self.options.station)
-        bench = Bench(rack, self.options.board)
-        rack.open(bench.power.ports)
-        self._dut = Dut(bench)
+        self._dut = Dut(self.connection.open(self.simulation, partial(_simulation, self.options)))
+        self.simulation = self.connection.simulation
 
     def close(self) -> None:
+        self.connection.interruptions.ending()
         if self._dut is not None:
             self.end_unit()
-            self.rack.close()
             self._dut = None
+        # Not reached if that raised, which leaves the bench to the watchdog.
+        self.connection.close()
 
     def end_unit(self) -> list[Exception]:
         """Leave the socket safe to open, and forget the unit. Gives what went wrong."""
         self.readings.clear()
         self.contact_checked = False
-        errors: list[Exception] = []
-        try:
-            self.dut.bench.shut_down()
-        except Exception as error:
-            errors.append(error)
-        finally:
-            errors += self.dut.bench.make_safe()
-        return errors
+        return self.connection.make_safe()
 
     def prepare(self, entry: Entry | None, episode: str) -> Dut:
         """The part at a case's temperature and supplies, with nothing else connected."""
@@ -84,7 +79,7 @@ class Session:
             self.begin_episode("contact")
             check_contact(dut)
             self.contact_checked = True
-        if self.simulation and not dut.bench.guard.allow_stress:
+        if not dut.bench.guard.allow_stress:
             self.check_overstress()
         dut.set_temperature(entry.temperature if entry else ROOM_CELSIUS)
         dut.bench.wanted_rails = dict(self.part.supply_set(entry))
@@ -93,19 +88,17 @@ class Session:
 
     def begin_episode(self, name: str) -> None:
         """Simulated noise depends on the episode alone, so a value does not depend on what ran before."""
-        if self.simulation:
-            self.simulation.chance.begin(f"{name}/{self.attempt}")
+        self.connection.begin_episode(f"{name}/{self.attempt}")
 
     def check_overstress(self) -> None:
         """Raise if the model has seen its ratings exceeded, unless the entry goes there on purpose."""
-        seen = self.simulation.overstress.take() if self.simulation else None
+        seen = self.connection.overstress()
         if seen and not self.dut.bench.guard.allow_stress:
             raise RatingsError(seen)
 
     @cached_property
     def info(self) -> RunInfo:
         options, station = self.options, self.options.station
-        settings = self.simulation.specimen.settings if self.simulation else {}
         return RunInfo(
             part=self.part.name,
             title=self.part.title,
@@ -126,8 +119,8 @@ class Session:
             ),
             plan=options.plan,
             checksum=checksum_of(self.part.folder),
-            seed=options.seed if self.simulation else None,
-            sim_set={".".join(filter(None, key)): str(level) for key, level in settings.items()},
+            seed=options.seed if self.simulation else self.connection.served.get("seed"),
+            sim_set=self.simulation.sim_set if self.simulation else self.connection.served.get("sim_set", {}),
             table=table_of(self.part.entries),
         )
 

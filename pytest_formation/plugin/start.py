@@ -1,5 +1,6 @@
 """Turns `--dut` into a session, and registers the hooks that serve it."""
 
+from functools import partial
 from typing import Any
 
 import pytest
@@ -8,8 +9,10 @@ from ..errors import FormationError, InputError
 from . import fixtures
 from .cases import Cases
 from .collection import Collection
+from .operator import ask_operator
 from .options import read_options
 from .run import SingleRun
+from .safety import Safety
 from .session import SESSION, Session
 
 # Set by a command that runs the collected tests itself, and keeps its own records.
@@ -25,11 +28,12 @@ def start(config: pytest.Config) -> None:
         config.addinivalue_line("markers", marker)
     drivers: list[Any] = [p for p in config.pluginmanager.get_plugins() if getattr(p, "name", "") == DRIVEN]
     try:
-        config.stash[SESSION] = session = Session(read_options(config))
+        config.stash[SESSION] = session = Session(read_options(config), partial(ask_operator, config))
         config.add_cleanup(session.close)
         plugins = {"collection": Collection(config, session), "cases": Cases(session), "fixtures": fixtures}
         if not _only_looks(config):
             session.open()
+            plugins["safety"] = Safety(session)
             if not drivers:
                 plugins["run"] = SingleRun(config, session)
     except FormationError as error:

@@ -42,8 +42,13 @@ def build_twins(station: Station, world: World, chance: Chance, clock: Clock) ->
                 "add a twin.py beside its driver"
             )
         ports = () if model.role in _WITHOUT_LEADS else station.ports_of(name)
-        wiring = Wiring([world.terminal(port) for port in ports], world, clock, chance.of(name))
-        twins[name] = model.twin_class()(wiring, model)
+        wiring = Wiring(
+            [world.terminal(port) for port in ports], world, clock, chance.of(name), station.mains_hertz
+        )
+        twins[name] = twin = model.twin_class()(wiring, model)
+        if str(instrument.settings.options.get("terminator")).casefold() == "cr":
+            # A front-panel setting, which the station file reports.
+            twin.TERMINATION = b"\r"
     return twins
 
 

@@ -3,16 +3,15 @@
 import json
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
-from ..bench.station import Station
-from ..bench.station_text import toml_text
-from ..clock import VirtualClock
-from ..errors import FormationError
+from ..bench.station_text import toml_text, write_whole
+from ..errors import FormationError, InputError
 from .chance import Chance
-from .rack import build_twins
+from .rack import SimulatedRack
 from .server import Receiver, Server, by_lines
-from .world import World
+from .simulation import Simulation
 
 SERVED_HEADING = "# Written by `formation serve`. These instruments are simulated, and last while it runs.\n"
 
@@ -24,13 +23,10 @@ class ServedBench:
     waits instead, and while one is connected, time passes only as it would in its own process.
     """
 
-    def __init__(
-        self, station: Station, world: World, chance: Chance, clock: VirtualClock | None = None
-    ) -> None:
-        self.station = station
-        self.clock = clock or VirtualClock()
+    def __init__(self, rack: SimulatedRack, chance: Chance) -> None:
+        self.station = station = rack.station
+        self.clock, self.twins = rack.clock, rack.twins
         self.server = Server()
-        self.twins = build_twins(station, world, chance, self.clock)
         self.addresses = {
             name: self.server.add_twin(twin, serial=station.instruments[name].address.startswith("ASRL"))
             for name, twin in self.twins.items()
@@ -42,6 +38,7 @@ class ServedBench:
             "now": self.clock.now,
             "sleep": self.clock.sleep,
             "begin": chance.begin,
+            "about": dict,
         }
         self._controllers = 0
         self._wall_time = time.monotonic()
@@ -55,6 +52,7 @@ class ServedBench:
             "name": f"served-{station.name}",
             "plan": station.plan,
             "board": station.board,
+            "mains_hertz": station.mains_hertz,
             "visa": "pyvisa-py",
             "driver_folders": list(map(str, station.driver_folders)) or None,
             "control_port": self.control_port,
@@ -70,6 +68,16 @@ class ServedBench:
             "serial_ports": self.serial_ports,
         }
         return SERVED_HEADING + toml_text(table)
+
+    def write_station(self, path: Path) -> None:
+        """It replaces an earlier one of its kind, but never a real bench's file."""
+        try:
+            before = path.read_bytes() if path.exists() else b""
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        if before.strip() and SERVED_HEADING.strip().encode() not in before:
+            raise InputError(f"{path}: it exists, and `formation serve` did not write it; name another file")
+        write_whole(path, self.station_text())
 
     def __enter__(self) -> "ServedBench":
         self.server.__enter__()
@@ -97,3 +105,16 @@ class ServedBench:
         except (ValueError, TypeError, KeyError, FormationError) as error:
             reply = {"error": f"{type(error).__name__}: {error}"}
         return json.dumps(reply).encode("ascii") + b"\n"
+
+
+def serve_simulation(simulation: Simulation, seed: int) -> ServedBench:
+    """A part on its load board, not yet running."""
+    bench = ServedBench(simulation.rack, simulation.chance)
+    about = {"part": simulation.part.name, "board": simulation.board.name, "seed": seed}
+    bench.requests |= {
+        "about": lambda: {**about, "sim_set": simulation.sim_set},
+        "overstress": simulation.overstress.take,
+        # The hands of the operator, where there is no switch.
+        "wire": simulation.world.set_relays,
+    }
+    return bench

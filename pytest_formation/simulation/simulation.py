@@ -59,6 +59,11 @@ class Simulation:
         self.specimen, self.faults = specimen, faults or GrossFaults()
         self.world.rebuild()
 
+    @property
+    def sim_set(self) -> dict[str, str]:
+        """The true values that were forced on the specimen, as a run records them."""
+        return {".".join(filter(None, key)): str(level) for key, level in self.specimen.settings.items()}
+
     def true_value(self, case: Entry, end: End = None) -> float:
         """What the specimen is built to show for a case, in the entry's unit."""
         own = getattr(self._model, "true_value", lambda *_: None)(self.specimen, case, end)

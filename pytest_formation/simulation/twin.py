@@ -12,8 +12,6 @@ from .wiring import Wiring
 
 Handler = Callable[[Any, Call], Any]
 
-LINE_HERTZ = 50.0
-
 
 class Twin:
     """A subclass declares `IDENTITY`, `SETTINGS` and `@command` methods, and sets up its state in `reset`.

@@ -74,3 +74,4 @@ class Wiring:
     surroundings: Surroundings
     clock: Clock
     chance: Chance
+    mains_hertz: float = 50.0

@@ -1,0 +1,49 @@
+"""formation serve"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    part: Annotated[str, typer.Argument(help="A part's name, ordering code or folder.")],
+    station_out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The station file to write, once the instruments listen.")
+    ],
+    station: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Serve this station's models, not the reference's.")
+    ] = None,
+    sim_seed: Annotated[int, typer.Option(metavar="N", help="Which specimen is simulated.")] = 0,
+    sim_set: Annotated[
+        list[str] | None, typer.Option(metavar="SPEC=VALUE", help="Make this an entry's true value.")
+    ] = None,
+    sim_fault: Annotated[
+        list[str] | None, typer.Option(metavar="FAULT", help="Such as empty, open:PIN or short:PIN.")
+    ] = None,
+) -> None:
+    """Serve a simulated bench on loopback ports and pseudo-terminals, until it is stopped."""
+    import signal
+
+    from ..bench.by_hand import choose_board
+    from ..bench.signals import stop_signals
+    from ..bench.station import load_station, reference_station
+    from ..parts import find_part
+    from ..simulation.defects import parse_faults
+    from ..simulation.served import serve_simulation
+    from ..simulation.simulation import Simulation
+    from ..simulation.specimen import parse_settings
+
+    models = load_station(station) if station else reference_station()
+    board = choose_board(find_part(part), models)
+    settings, faults = parse_settings(board.part, sim_set or []), parse_faults(board, sim_fault or [])
+    bench = serve_simulation(Simulation(board, models, sim_seed, settings, faults), sim_seed)
+    for number in stop_signals():
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: bench.server.stop())
+    bench.write_station(station_out)
+    print(f"SIMULATED {board.part.name} (seed {sim_seed}) on the {board.name}")
+    for name, address in {**bench.addresses, **bench.serial_ports}.items():
+        print(f"  {name:<16}{address}")
+    print(f"Run it with: pytest --dut={part} --station={station_out}\nCtrl-C stops it.", flush=True)
+    bench.server.run()

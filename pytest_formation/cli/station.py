@@ -1,0 +1,149 @@
+"""formation station"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import BenchError, InputError
+
+if TYPE_CHECKING:
+    from ..bench.station import Station
+
+command = typer.Typer(no_args_is_help=True, help="Write a station file, check its bench, or make it safe.")
+
+_File = Annotated[Path | None, typer.Argument(help="The station file.", show_default=False)]
+_Option = Annotated[
+    Path | None,
+    typer.Option(
+        "--station", metavar="FILE", help="The same. Default: $FORMATION_STATION, then station.toml."
+    ),
+]
+
+
+@command.command()
+def init(
+    file: _File = None,
+    station: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The same. Default: station.toml.")
+    ] = None,
+    instrument: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODEL[=ADDRESS]", help="In place of the reference bench; repeatable."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a station file to start from. Nothing is contacted."""
+    from ..bench.station import STATION_FILE
+    from ..bench.station_text import starter_text, write_whole
+
+    path = _one_of(file, station) or Path(STATION_FILE)
+    if path.exists() and not force:
+        raise InputError(f"{path}: it exists; name another file, or add --force to replace it")
+    write_whole(path, starter_text(instrument or [], path))
+    print(f"Wrote {path}. Put in your instruments' addresses, then run: formation station check {path}")
+
+
+@command.command()
+def check(
+    file: _File = None,
+    station: _Option = None,
+    dut: Annotated[
+        str | None, typer.Option(metavar="PART", help="Say what it can measure of this part.")
+    ] = None,
+    dut_plan: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the station's.")] = None,
+    dut_spec: Annotated[list[str] | None, typer.Option(metavar="GLOB", help="Only these entries.")] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Contact nothing: judge the models alone.")
+    ] = False,
+) -> None:
+    """Identify each instrument, changing nothing, and say what the bench can measure."""
+    from ..bench.calibration import overdue
+    from ..parts import find_part
+
+    bench = _station(file, station)
+    part = dut and find_part(dut)
+    print(f"Station {bench.name} ({bench.path})")
+    absent = [] if simulate else _identify(bench)
+    for warning in overdue(bench):
+        print(f"WARNING: {warning}")
+    if absent:
+        raise BenchError("; ".join(absent))
+    if not part:
+        print("Add --dut=PART to learn which entries this bench can measure.")
+        return
+    from ..plugin.survey import survey
+
+    print("\nRunning the plan on simulated instruments of these models...", flush=True)
+    choices = [f"--dut-plan={dut_plan}"] * bool(dut_plan) + [f"--dut-spec={each}" for each in dut_spec or []]
+    print("\n".join(survey([f"--dut={dut}", f"--station={bench.path}", *choices])))
+
+
+@command.command()
+def off(
+    file: _File = None,
+    station: _Option = None,
+    dut: Annotated[
+        str | None, typer.Option(metavar="PART", help="Whose supply order to keep. Default: the last run's.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Even while a run is using the station.")] = False,
+) -> None:
+    """Turn every source off, open every relay and return to ambient."""
+    from ..bench.lock import LOCK_WAIT, StationBusy
+    from ..bench.signals import Interruptions
+    from ..watchdog import last_rail_ports, make_station_safe
+
+    bench = _station(file, station)
+    rails = _rail_ports(bench, dut) if dut else last_rail_ports(bench)
+    try:
+        with Interruptions() as interruptions, interruptions.deferred():
+            problems = make_station_safe(bench, rails, None if force else LOCK_WAIT)
+    except StationBusy as error:
+        raise BenchError(f"{error}, or add --force") from None
+    if problems:
+        raise BenchError(
+            f"the rest is safe, but these could not be confirmed: {'; '.join(map(str, problems))}"
+        )
+    print(f"Station {bench.name} is safe: sources off, relays open, temperature at ambient.")
+
+
+def _one_of(file: Path | None, option: Path | None) -> Path | None:
+    if file and option and file != option:
+        raise InputError(f"two station files are named, {file} and {option}; keep one")
+    return file or option
+
+
+def _station(file: Path | None, option: Path | None) -> "Station":
+    from ..bench.station import find_station
+
+    if station := find_station(_one_of(file, option), Path.cwd()):
+        return station
+    raise InputError("there is no station.toml here; name a file, or write one with `formation station init`")
+
+
+def _identify(station: "Station") -> list[str]:
+    """Prints a line for each instrument, and gives what is wrong."""
+    from ..simulation.remote import station_rack
+
+    rack = station_rack(station)
+    try:
+        errors = rack.connect()
+    finally:
+        rack.close()
+    width = max(map(len, station.instruments))
+    for name, instrument in station.instruments.items():
+        if (who := rack.identities.get(name)) is None:
+            found = "FAILED"
+        else:
+            found = (
+                f"{who.vendor} {who.model}, serial {who.serial or 'unknown'}{' (SIMULATED)' * who.simulated}"
+            )
+        print(f"  {name:<{width}}  {instrument.model.name} as {', '.join(station.ports_of(name))}: {found}")
+    return [str(error) for error in errors.values()]
+
+
+def _rail_ports(station: "Station", part: str) -> list[str]:
+    from ..bench.by_hand import choose_board
+    from ..parts import find_part
+
+    return choose_board(find_part(part), station).power_ports

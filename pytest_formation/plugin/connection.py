@@ -1,0 +1,183 @@
+"""How a session reaches its bench (in this process, served, real or replayed), and how it leaves it."""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ..bench.bench import Bench
+from ..bench.by_hand import HandWiredBench, is_wired_by_hand
+from ..bench.deadlines import attempt
+from ..bench.rack import NothingAnswers, Rack
+from ..bench.signals import Interruptions
+from ..errors import BenchError, InputError
+from .options import Options
+
+if TYPE_CHECKING:
+    from ..bench.recording import Recorder
+    from ..simulation.remote import ServedClock
+    from ..simulation.simulation import Simulation
+
+# Seconds of wall time for the orderly way down. The rack's own steps follow, whether or not it ends.
+_SHUT_DOWN_DEADLINE = 15.0
+
+
+class Connection:
+    """`ask` shows wiring steps to the operator, and returns once they are done."""
+
+    def __init__(self, options: Options, ask: Callable[[Sequence[str]], None]) -> None:
+        self._options, self._ask = options, ask
+        self.simulation: Simulation | None = None
+        self.interruptions = Interruptions()
+        # What the user should know before the first test.
+        self.notices: list[str] = []
+        # How often the wiring had to be changed by hand.
+        self.rewirings = 0
+        # What a served bench says of its model.
+        self.served: dict[str, Any] = {}
+        # Set when going on would only repeat an error.
+        self._trouble: str | None = None
+        self._control: ServedClock | None = None
+        self._recorder: Recorder | None = None
+        self._held = ExitStack()
+        # How the last `make_safe` went, until something is next sent.
+        self._unconfirmed: list[Exception] | None = None
+
+    def open(self, simulation: "Simulation | None", simulate: Callable[[], "Simulation"]) -> Bench:
+        """`simulate` is for a station that falls back."""
+        self._held.enter_context(self.interruptions)
+        self.simulation = simulation
+        if simulation:
+            return self._open(simulation.rack)
+        if self._options.replay:
+            from ..bench.replay import ReplayedRack
+
+            self.notices.append(f"replaying {self._options.replay.path}: no part is being measured")
+            return self._open(ReplayedRack(self._options.replay))
+        try:
+            return self._open_station()
+        except NothingAnswers:
+            if not self._options.station.fallback:
+                raise
+        self.notices.append(
+            f"no instrument of {self._options.station.name} answers, so its fallback simulates"
+        )
+        if self._options.record:
+            self._options.record.unlink()
+        self.simulation = simulate()
+        return self._open(self.simulation.rack)
+
+    @property
+    def may_stress(self) -> bool:
+        """Whether the ratings may be exceeded: the user allows it, or no instrument at all is real."""
+        if self._options.replay:
+            return bool(self._options.replay.about.get("stress") or self._nothing_real)
+        return self._options.stress or self._nothing_real
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the run cannot go on, if it cannot."""
+        lost = self._recorder and self._recorder.problem
+        return self._trouble or (str(lost) if lost else self._divergence)
+
+    def begin_episode(self, name: str) -> None:
+        if self.simulation:
+            self.simulation.chance.begin(name)
+        elif self._control:
+            self._control.request("begin", name)
+
+    def overstress(self) -> str | None:
+        """What the model has suffered since the last call."""
+        if self.simulation:
+            return self.simulation.overstress.take()
+        seen = self._control.request("overstress") if self._control and self.served else None
+        return str(seen) if seen else None
+
+    def make_safe(self) -> list[Exception]:
+        """The orderly way down, and then the one that trusts nothing. No signal interrupts either."""
+        if self.interruptions.is_ending and self._unconfirmed is not None:
+            return self._unconfirmed
+        with self.interruptions.deferred():
+            # A stumble here is no danger, since what follows confirms every instrument or says why not.
+            attempt({"shutting down": self._bench.shut_down}, _SHUT_DOWN_DEADLINE, together=False)
+            errors = self._bench.make_safe()
+            self._unconfirmed = [] if self._divergence else errors
+        return self._unconfirmed
+
+    def close(self) -> None:
+        self._held.close()
+
+    @property
+    def _divergence(self) -> str | None:
+        found: str | None = getattr(self._bench.rack, "divergence", None)
+        if found is None or self._options.replay is None:
+            return None
+        return f"{found}; it was recorded with: {self._options.replay.about.get('arguments')}"
+
+    def _hear(self, instrument: str, event: str, text: str) -> None:
+        self._unconfirmed = None
+
+    @property
+    def _nothing_real(self) -> bool:
+        return all(identity.simulated for identity in self._bench.rack.identities.values())
+
+    def _open_station(self) -> Bench:
+        from ..bench.calibration import overdue
+        from ..simulation.remote import ServedRack, station_rack
+        from ..watchdog import Watchdog, take_log
+
+        station = self._options.station
+        with ExitStack() as held:
+            rack = station_rack(station)
+            held.callback(rack.close)
+            # Dismissed before the lock is let go, and only once the session has made the bench safe.
+            watchdog = Watchdog(station, self._options.board.power_ports)
+            held.callback(watchdog.dismiss)
+            bench = self._open(rack)
+            watchdog.wait_until_ready()
+            if isinstance(rack, ServedRack) and rack.control.attached:
+                self._meet_server(rack.control)
+            self._held.enter_context(held.pop_all())
+        self.notices += [*take_log(station), *overdue(station)]
+        return bench
+
+    def _open(self, rack: Rack) -> Bench:
+        options = self._options
+        self._held.callback(rack.close)
+        rack.listeners.append(self._hear)
+        if options.record:
+            from ..bench.recording import Recorder
+
+            about = {"part": options.part.name, "stress": options.stress, "arguments": options.arguments}
+            self._recorder = Recorder(rack, options.record, about)
+        by_hand = is_wired_by_hand(options.board, options.station)
+        self._bench = (partial(HandWiredBench, operator=self._wire) if by_hand else Bench)(
+            rack, options.board
+        )
+        with self.interruptions.deferred():
+            rack.open(self._bench.power.ports)
+        return self._bench
+
+    def _meet_server(self, control: "ServedClock") -> None:
+        self._control, self.served = control, control.request("about")
+        wanted = (self._options.part.name, self._options.board.name)
+        if self.served and (served := (self.served["part"], self.served["board"])) != wanted:
+            raise InputError(
+                f"{self._options.station.path} serves {' on the '.join(served)}, "
+                f"not {' on the '.join(wanted)}; run `formation serve {wanted[0]}`"
+            )
+        # Whatever an earlier client did is not this run's fault.
+        self.overstress()
+
+    def _wire(self, steps: Sequence[str], channels: Collection[int]) -> None:
+        self.rewirings += 1
+        if self.simulation:
+            self.simulation.world.set_relays(channels)
+        elif not self._options.replay:
+            try:
+                self._ask(steps)
+            except BenchError as error:
+                self._trouble = str(error)
+                raise
+            if self._control:
+                self._control.request("wire", sorted(channels))

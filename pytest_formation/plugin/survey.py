@@ -1,0 +1,77 @@
+"""What a station can measure, learned by running the plan on twins of its own models."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import pytest
+
+from ..results.judge import UNRESOLVED
+from ..results.measurement import Measurement
+from .repeat import run_test, with_plan
+from .session import Session
+
+_WIDTH = 100
+
+
+def survey(arguments: Sequence[str]) -> list[str]:
+    """The report's lines. `arguments` are pytest's, and name the part and the station."""
+    return with_plan([*arguments, "--simulate"], _survey)
+
+
+def _survey(session: Session, items: list[pytest.Item]) -> list[str]:
+    started = session.dut.bench.clock.now()
+    by_spec: dict[str, list[Measurement]] = defaultdict(list)
+    for item in items:
+        for row in run_test(item):
+            if row.kind != "check" or row.verdict == "fail":
+                by_spec[row.spec].append(row)
+    minutes = (session.dut.bench.clock.now() - started) / 60
+    rewirings = session.connection.rewirings
+    by_hand = f", and {rewirings} changes of wiring by hand" if rewirings else ""
+    options = session.options
+    heading = f"{options.part.name}, plan {options.plan}, on the {options.board.name}"
+    return [f"{heading}: about {minutes:.3g} minutes{by_hand}", *_findings(by_spec)]
+
+
+def _findings(by_spec: dict[str, list[Measurement]]) -> Iterator[str]:
+    measured, unresolved = [], []
+    needs: dict[str, list[str]] = defaultdict(list)
+    failed: dict[str, list[str]] = defaultdict(list)
+    for spec, rows in by_spec.items():
+        coarse = [row for row in rows if UNRESOLVED in row.note]
+        missing = [row for row in rows if row.verdict == "not_measured" and row not in coarse]
+        if bad := [row for row in rows if row.verdict in ("fail", "error") and row not in coarse]:
+            failed[bad[0].note or "a good part reads outside its limits"].append(spec)
+        elif coarse:
+            unresolved.append(_too_coarse(coarse))
+        elif missing:
+            share = f" ({len(missing)} of {len(rows)} cases)" if len(missing) < len(rows) else ""
+            needs[missing[0].note].append(spec + share)
+        else:
+            measured.append(spec)
+    yield f"\nIt can measure {len(measured)} of {len(by_spec)} entries"
+    yield from _listed(measured, 2)
+    if unresolved:
+        yield f"\nIt cannot resolve {len(unresolved)}"
+        yield from (f"  {line}" for line in unresolved)
+    for title, reasons in (("It lacks the equipment for", needs), ("It would give an error for", failed)):
+        if reasons:
+            yield f"\n{title} {sum(map(len, reasons.values()))}"
+        for reason, specs in reasons.items():
+            yield f"  {reason}:"
+            yield from _listed(specs, 4)
+
+
+def _too_coarse(rows: list[Measurement]) -> str:
+    row = max(rows, key=lambda row: (row.uncertainty or 0.0) / (row.tolerance or 1.0))
+    if row.uncertainty is None or row.tolerance is None:
+        return f"{row.spec}: {row.note}"
+    return (
+        f"{row.spec}: uncertain by {row.uncertainty:.2g} {row.unit}, against {row.tolerance:.2g} {row.unit}"
+    )
+
+
+def _listed(specs: list[str], indent: int) -> list[str]:
+    margin = " " * indent
+    return textwrap.wrap(", ".join(specs), _WIDTH, initial_indent=margin, subsequent_indent=margin)
