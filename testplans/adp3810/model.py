@@ -34,12 +34,12 @@ _DRIFTS = {
     "overvoltage.threshold": 0.2,
 }
 
-# From the data sheet's text: what loads COMP, and the error amplifiers' first parasitic pole.
-_COMP_OHMS, _COMP_SINK, _POLE_HERTZ = 400e3, 100e-6, 500e3
+# From the data sheet's text: the current sink on COMP, and the error amplifiers' first parasitic pole.
+_COMP_SINK, _POLE_HERTZ = 100e-6, 500e3
 # The model's own. OUT starts to conduct at the first level of COMP, which stops at the second.
 _COMP_START, _COMP_TOP = 0.7, 2.2
 _OVERVOLTAGE_LAG = 4e-6
-_REFERENCE_DENSITY = 400e-9
+_REFERENCE_DENSITY, _REFERENCE_FEEDTHROUGH = 400e-9, 100e-12
 # Volts at an error amplifier's input for each volt of VCC.
 _SUPPLY_LEAK = 10e-6
 _LEAST_HYSTERESIS = 0.02
@@ -148,6 +148,7 @@ def _add_reference(circuit: Circuit, values: _Values, rails: Rails) -> float:
     )
     error = (values.supply_change * line + 1) * volts - "VREF" + noise
     add_amplifier(circuit, "reference", error, "VREF", rails, stage)
+    circuit.capacitor("VCC", "VREF", _REFERENCE_FEEDTHROUGH)
     return volts
 
 
@@ -192,16 +193,17 @@ def _add_error_amplifiers(
     circuit: Circuit, values: _Values, errors: dict[str, Form], output_siemens: float, awake: Form
 ) -> None:
     """Each only sources into COMP, so the one that asks for less charge wins."""
-    circuit.resistor("COMP", GROUND, _COMP_OHMS)
+    ohms = values.specimen.part.constants["COMP_OHMS"]
+    circuit.resistor("COMP", GROUND, ohms)
     circuit.clipped_current("COMP", GROUND, (form("COMP") - 0.1) * 1e-3, 0, _COMP_SINK)
     circuit.clipped_current("COMP", GROUND, (form("COMP") - _COMP_TOP) / 100, low=0)
     for loop, error in errors.items():
         spec = f"{loop}.gain"
         output_gain = output_siemens * values.condition(spec, "RL")
         # With no error at its input, an amplifier holds OUT where the table's values are true.
-        balanced = _COMP_SINK + (_COMP_START + values.condition(spec, "out") / output_gain) / _COMP_OHMS
+        balanced = _COMP_SINK + (_COMP_START + values.condition(spec, "out") / output_gain) / ohms
         delayed = circuit.signal(f"{loop}.error", error, lag=1 / (2 * math.pi * _POLE_HERTZ))
-        amps = delayed * (values.ratio(spec) / output_gain / _COMP_OHMS) + balanced
+        amps = delayed * (values.ratio(spec) / output_gain / ohms) + balanced
         circuit.clipped_current("VCC", "COMP", amps, 0, awake * 3 * _COMP_SINK)
 
 

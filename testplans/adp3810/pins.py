@@ -74,6 +74,15 @@ def saturation(dut: Dut, amps: float) -> Reading:
     return headroom(dut, "OUT", amps)
 
 
+def dropout(dut: Dut, amps: float) -> Reading:
+    """Of the reference: how far below VCC it stays, on a supply too low for it to regulate."""
+    before = dut.rails["VCC"]
+    dut.set_rails(VCC=LOCKED_OUT)
+    volts = headroom(dut, "VREF", amps)
+    dut.set_rails(VCC=before)
+    return volts
+
+
 def trip_point(dut: Dut, turning_on: bool) -> Reading:
     """The supply at which the lockout lets OUT turn on, or turns it off."""
     dut.close("load")
