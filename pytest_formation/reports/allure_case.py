@@ -9,7 +9,7 @@ from typing import Any
 from ..results.info import RunInfo
 from ..results.measurement import Measurement
 from ..results.outcome import badness
-from ..results.wording import describe, duration_text, limits_text, margin_text, value_text
+from ..results.wording import describe, duration_text, value_text
 
 Result = dict[str, Any]
 
@@ -25,7 +25,7 @@ _STATUSES = {
     "not_measured": ("skipped", "Not measured"),
 }
 _OWN_LABELS = ("parentSuite", "suite", "subSuite", "epic", "feature", "story", "package")
-_MOST_ROWS = 200
+_MOST_VALUES = 200
 
 
 @dataclass
@@ -124,31 +124,25 @@ def _steps(case: Case, moment: int | None) -> list[Result]:
 
 
 def _description(case: Case, info: RunInfo, docstring: str | None) -> str:
-    parts = ["<p><strong>SIMULATED:</strong> measured on a model, not on a part.</p>"] * info.simulated
-    if case.measurements:
-        rows = [_row("th", "Case", "Value ± uncertainty (k = 2)", "Judged by", "Margin", "Verdict")]
-        rows += [
-            _row("td", case_of(each), value_text(each), limits_text(each), margin_text(each), each.verdict)
-            for each in sorted(case.measurements, key=badness)[:_MOST_ROWS]
-        ]
-        parts.append(f"<table>{''.join(rows)}</table>")
     seconds = sum(measurement.seconds for measurement in case.measurements)
     facts = {
         **case.facts,
-        "Remarks": "; ".join(dict.fromkeys(each.note for each in case.measurements if each.note)),
         "Method": " ".join((docstring or "").split()),
         "Station time": duration_text(seconds) if seconds else "",
     }
-    lines = (f"<strong>{name}:</strong> {escape(text)}" for name, text in facts.items() if text)
-    parts.append(f"<p>{'<br>'.join(lines)}</p>")
-    if case.wiring:
-        parts.append(f"<p><strong>Wiring:</strong></p><pre>{escape(case.wiring)}</pre>")
-    return "".join(parts)
-
-
-def _row(tag: str, *cells: str) -> str:
-    # Allure strips styles, so the padding is text.
-    return "<tr>" + "".join(f'<{tag} align="left">{escape(cell)}&emsp;</{tag}>' for cell in cells) + "</tr>"
+    several = len(case.measurements) > 1
+    values = [
+        (each.verdict.replace("_", " ").upper(), f"{case_of(each)}: " * several + describe(each))
+        for each in sorted(case.measurements, key=badness)[:_MOST_VALUES]
+    ]
+    simulated = [("SIMULATED", "measured on a model, not on a part")] * info.simulated
+    paragraphs = [
+        "<br>".join(f"<strong>{name}:</strong> {escape(text)}" for name, text in lines if text)
+        for lines in ([*values, *simulated], facts.items())
+    ]
+    # Version 2 gives paragraphs no margin, and strips styles.
+    text = "<br>".join(f"<p>{paragraph}</p>" for paragraph in paragraphs if paragraph)
+    return text + f"<br><p><strong>Wiring:</strong></p><pre>{escape(case.wiring)}</pre>" * bool(case.wiring)
 
 
 def _pairs(pairs: Sequence[tuple[str, str]]) -> list[Result]:

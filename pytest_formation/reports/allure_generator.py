@@ -22,8 +22,13 @@ _OFFLINE = (
     '<meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'unsafe-inline' 'unsafe-eval' data: blob:\">"
 )
+# Version 2 resets every style in a description.
+_LEGIBLE = (
+    "<style>.description__text{line-height:1.4}.description__text strong{font-weight:700}"
+    ".description__text pre{font:12px/1.4 monospace;white-space:pre-wrap}</style>"
+)
 _SIMULATED = (
-    '<div style="position:fixed;z-index:99999;bottom:0;left:50%;transform:translateX(-50%);padding:3px 14px;'
+    '<div style="position:fixed;z-index:99999;bottom:0;right:60px;padding:3px 14px;'
     'background:#ffd75e;color:#3d2b00;font:bold 13px sans-serif;pointer-events:none">SIMULATED DATA</div>'
 )
 _LONGEST_SECONDS = 900
@@ -53,7 +58,7 @@ def allure_page(runs: Sequence[Run], generator: str) -> str:
             _run([generator, "generate", "results", "--output", "out", "--config", CONFIG_FILE], folder)
         index = folder / "out" / "index.html"
         page = index.read_text(encoding="utf-8") if index.is_file() else ""
-    page, heads = re.subn(r"<head\b[^>]*>", rf"\g<0>{_OFFLINE}", _ANALYTICS.sub("", page), count=1)
+    page, heads = re.subn(r"<head\b[^>]*>", rf"\g<0>{_OFFLINE}{_LEGIBLE}", _ANALYTICS.sub("", page), count=1)
     if not heads:
         raise FormationError(f"{generator} wrote no report; {HOW_TO_GET}")
     before, end, after = page.rpartition("</body>")

@@ -29,7 +29,7 @@ def gather(runs: Sequence[Run], folder: Path) -> None:
     taken: dict[str, int] = {}
     for run in runs:
         stored = list(_stored(run, "result"))
-        results = [*stored, *_unreported(run, stored, folder)]
+        results = [*stored, *_unreported(run, stored, folder, abridged)]
         shown = {result.get("status") for result in results} & {"failed", "broken"}
         if abridged:
             results = [result for result in results if result.get("status") in shown]
@@ -38,6 +38,8 @@ def gather(runs: Sequence[Run], folder: Path) -> None:
             results.append(_verdict(run))
         for result in results:
             make_unique(result, taken)
+            if len(runs) > 1:
+                result["name"] = f"{run.info.serial or run.folder.name} · {result.get('name')}"
             _write(result, "result", run, folder)
         for fixtures in () if abridged else _stored(run, "container"):
             _write(fixtures, "container", run, folder)
@@ -66,11 +68,12 @@ def _stored(run: Run, kind: str) -> Iterator[Result]:
     return (result for *_, result in sorted(results))
 
 
-def _unreported(run: Run, stored: Sequence[Result], folder: Path) -> Iterator[Result]:
+def _unreported(run: Run, stored: Sequence[Result], folder: Path, abridged: bool) -> Iterator[Result]:
     """Results for the rows that have none: no test made them, or the run's results were put elsewhere."""
     labels = (label for result in stored for label in result.get("labels", []))
     reported = {label.get("value") for label in labels if label.get("name") == CASE_LABEL}
     missing = [measurement for measurement in run.measurements if case_of(measurement) not in reported]
+    missing = [each for each in missing if not abridged or each.verdict in ("fail", "marginal", "error")]
     traces: dict[str, list[Trace]] = {}
     for name, trace in run.traces() if missing else []:
         traces.setdefault(name, []).append(trace)

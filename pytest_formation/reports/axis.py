@@ -39,7 +39,10 @@ def log_axis(low: float, high: float) -> Axis:
     first = math.floor(low + 1e-9)
     last = max(math.ceil(high - 1e-9), first + 1)
     stride = math.ceil((last - first) / 9)
-    ticks = tuple((float(n), _label(10.0**n, n // 3 * 3)) for n in range(first, last + 1, stride))
+    ticks = tuple(
+        (float(n), _label(10.0**n, 0 if -3 <= first <= n < 0 else n // 3 * 3))
+        for n in range(first, last + 1, stride)
+    )
     minor = (n + math.log10(digit) for n in range(first, last) for digit in range(2, 10))
     return Axis(first, last, ticks, tuple(minor) if stride == 1 else ())
 

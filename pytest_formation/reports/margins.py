@@ -8,6 +8,8 @@ from ..results.outcome import Outcome, badness
 
 # A bar is 100 wide, and its limits stand here.
 _LOW, _HIGH = 15.0, 85.0
+# Margins in dB are mostly many times their tolerance, so they get a scale of their own.
+_DECIBEL_SPAN = 20.0
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ def bar(worst: Measurement, cases: Sequence[Measurement] = ()) -> Bar | None:
         if (each.min is None, each.max is None) == (worst.min is None, worst.max is None)
     ]
     # With one limit the bar spans the tolerance, or the widest margin if that is more.
-    reach = max([worst.tolerance or 0.0, *(each.margin or 0.0 for each in [worst, *alike])]) or 1.0
+    span = _DECIBEL_SPAN if worst.unit.startswith("dB") else worst.tolerance or 0.0
+    reach = max([span, *(each.margin or 0.0 for each in [worst, *alike])]) or 1.0
     spread = worst.uncertainty or 0.0
     return Bar(
         None if worst.min is None else _LOW,

@@ -27,6 +27,7 @@ class _Figure:
     trace: Trace
     case: str
     run: Run
+    parameter: str
 
     @property
     def svg(self) -> str:
@@ -104,7 +105,7 @@ class _Sheet:
                     seen[key := (trace.figure, case, trace.title)] += 1
                     key, best = (*key, str(seen[key])), True
                 if best or not chosen.get(key, (False,))[0]:
-                    chosen[key] = best, _Figure(trace, case, run)
+                    chosen[key] = best, _Figure(trace, case, run, worst[spec].parameter if spec else "")
         figures = [figure for _, figure in chosen.values()]
         curves = sorted((each for each in figures if each.trace.figure), key=_figure_number)
         return curves, [each for each in figures if not each.trace.figure]
@@ -124,6 +125,7 @@ def measured_datasheet(runs: Sequence[Run]) -> str:
     )
     templates.globals.update(
         wording=wording,
+        conditions=_conditions,
         margins=margins,
         bins=BINS,
         lot_name=lot_name,
@@ -132,6 +134,11 @@ def measured_datasheet(runs: Sequence[Run]) -> str:
     )
     sheets = [_Sheet(runs) for runs in by_part.values()]
     return templates.get_template("page.html.j2").render(sheets=sheets)
+
+
+def _conditions(text: str) -> str:
+    """A sweep reads as a list, and no line ends between a name, its value and its unit."""
+    return re.sub(r" (?==)|(?<=[=0-9]) ", "\N{NO-BREAK SPACE}", text).replace("|", ", ")
 
 
 def _spec_of(case: str, specs: dict[str, Measurement]) -> str:

@@ -10,7 +10,7 @@ from ..datasheet.entry import Entry
 from ..datasheet.level import Level
 from ..datasheet.units import scale
 from ..errors import InputError
-from ..uncertainty import Reading, expanded, nominal
+from ..uncertainty import Beyond, Reading, expanded, nominal
 from .measurement import Measurement, Verdict
 from .wording import conditions_text, describe
 
@@ -68,6 +68,8 @@ def judge_check(
     if min is not None and max is not None and min > max:
         raise InputError(f"check '{name}': min {min:g} is above max {max:g}")
     row = Measurement(name, name, "error", section="Checks", case=name, unit=unit, min=min, typ=typ, max=max)
+    if isinstance(reading_si, Beyond):
+        row, reading_si = replace(row, relation=reading_si.relation), reading_si.reading
     return _judged(row, reading_si, _window(min, typ, max, unit))
 
 

@@ -44,9 +44,9 @@ def test_a_large_lot_keeps_its_verdicts_and_failures(make_run, gathered, monkeyp
     monkeypatch.setattr(allure_results, "MOST_CASES", 10)
     results = gathered(make_run(offset=150), make_run(serial="8"))
     assert sorted((result["name"], result["status"]) for result in results) == [
-        ("Offset voltage: G = 26", "failed"),
-        ("Verdict of the whole run", "failed"),
-        ("Verdict of the whole run", "passed"),
+        ("007 · Offset voltage: G = 26", "failed"),
+        ("007 · Verdict of the whole run", "failed"),
+        ("8 · Verdict of the whole run", "passed"),
     ]
 
 

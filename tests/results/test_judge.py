@@ -11,6 +11,7 @@ from pytest_formation.datasheet.level import Level
 from pytest_formation.errors import InputError
 from pytest_formation.results.judge import describe, judge, judge_check, tolerance, unmeasured
 from pytest_formation.results.wording import rounded
+from pytest_formation.uncertainty import Beyond
 
 RAILS = {"AVCC": 15.0, "AVEE": -15.0}
 OFFSET = Entry("amp.offset", "Amp", "Offset", "µV", "limit", Level(-100), Level(5), Level(100))
@@ -123,6 +124,11 @@ def test_an_uncertainty_beyond_the_tolerance_is_never_a_pass(value, spread, verd
 def test_a_lone_limit_of_zero_must_be_cleared_by_the_uncertainty():
     assert judge_check("x", reading(1.0, 0.1), min=0).verdict == "pass"
     assert judge_check("x", reading(0.05, 0.1), min=0).verdict == "error"
+
+
+def test_a_check_takes_a_bound():
+    assert judge_check("x", Beyond(2.0, ">="), min=1).verdict == "pass"
+    assert judge_check("x", Beyond(2.0, ">="), min=1, max=3).verdict == "error"
 
 
 def test_tolerance():
