@@ -1,6 +1,7 @@
 """Time as the bench sees it."""
 
 import time
+from collections.abc import Callable
 
 
 class Clock:
@@ -19,9 +20,13 @@ class VirtualClock(Clock):
 
     def __init__(self) -> None:
         self._seconds = 0.0
+        # Each is told of the seconds that pass: a model that changes with time keeps up through this.
+        self.listeners: list[Callable[[float], None]] = []
 
     def now(self) -> float:
         return self._seconds
 
     def sleep(self, seconds: float) -> None:
         self._seconds += max(seconds, 0.0)
+        for listener in self.listeners:
+            listener(max(seconds, 0.0))

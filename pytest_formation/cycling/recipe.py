@@ -67,6 +67,8 @@ class Recipe:
     # Each list of steps, and how many cycles it is run for.
     blocks: tuple[tuple[tuple[Step, ...], int], ...]
     sample_seconds: float
+    # The kind of channel that it is meant for, if it says.
+    on: str = ""
 
     @property
     def steps(self) -> list[Step]:

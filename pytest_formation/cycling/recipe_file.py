@@ -49,6 +49,7 @@ class _RecipeFile(BaseModel):
 
     format: Literal[1]
     name: str = ""
+    on: str = ""
     sample_seconds: float = Field(default=10.0, ge=0.1, le=60)
     cell: CellLimits
     cycles: list[_CyclesTable] = Field(min_length=1)
@@ -69,7 +70,7 @@ def read_recipe(path: Path | str) -> Recipe:
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
         blocks.append((tuple(steps), cycles.repeat))
-    return Recipe(file.name or path.stem, file.cell, tuple(blocks), file.sample_seconds)
+    return Recipe(file.name or path.stem, file.cell, tuple(blocks), file.sample_seconds, file.on)
 
 
 def _step(table: _StepTable, cell: CellLimits, place: str) -> Step:

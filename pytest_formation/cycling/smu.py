@@ -1,10 +1,18 @@
 """A cell on one SMU channel."""
 
+from collections.abc import Sequence
+
+from ..bench.rack import Rack
 from ..bench.roles import Smu
-from ..errors import InputError
+from ..circuit.netlist import Circuit
+from ..errors import InputError, nearest
+from ..simulation.cell_in_circuit import CellInCircuit
+from ..simulation.rack import simulated_rack
+from ..simulation.world import World
 from ..uncertainty import expanded, nominal
-from .channel import Phase, Sample
+from .channel import Channel, Phase, Sample
 from .recipe import Recipe, Step
+from .setup import Setup
 
 # At rest the SMU must be able to follow a cell that is well over its limit, so as to report it.
 _REST_HEADROOM = 1.5
@@ -16,15 +24,19 @@ class SmuChannel:
     An SMU has no watchdog. Set up so, one that loses its host stays at a voltage that the cell allows.
     """
 
-    def __init__(self, name: str, smu: Smu, max_amps: float) -> None:
+    def __init__(self, name: str, smu: Smu, corners: Sequence[Sequence[float]]) -> None:
+        """Each of `corners` is the most volts and amperes that the SMU gives at once."""
         self.name = name
         self._smu = smu
-        self._max_amps = max_amps
+        self._corners = corners
         self._resting = True
 
     def check(self, step: Step, recipe: Recipe) -> None:
-        if abs(step.amps) > self._max_amps:
-            raise InputError(f"{self.name} gives at most {self._max_amps:g} A, not {abs(step.amps):g} A")
+        most = max((amps for volts, amps in self._corners if step.volts <= volts), default=0.0)
+        if self._corners and abs(step.amps) > most:
+            raise InputError(
+                f"{self.name} gives at most {most:g} A at {step.volts:g} V, not {abs(step.amps):g} A"
+            )
 
     def begin(self, step: Step, recipe: Recipe) -> None:
         self._resting = step.action == "rest"
@@ -44,3 +56,32 @@ class SmuChannel:
 
     def off(self) -> None:
         self._smu.off()
+
+
+def smu_channels(setup: Setup, numbers: Sequence[int]) -> list[Channel]:
+    """Channel 1 is the station's port `smu1`."""
+    station, ports = setup.station, [f"smu{number}" for number in numbers]
+    for port in ports:
+        if port not in station.ports:
+            present = [name for name in station.ports if name.startswith("smu")]
+            raise InputError(f"{station.path} has no {port}; {nearest(port, present)}")
+        if setup.lender and port in setup.lender.bench.power.ports:
+            raise InputError(f"{port} powers {setup.lender.board.name}; put the cell on another SMU")
+    rack = setup.rack(lambda: _with_cells(setup, ports))
+    return [
+        SmuChannel(port, rack.ports[port], station.model_at(port).figures.get("corners", ()))
+        for port in ports
+    ]
+
+
+def _with_cells(setup: Setup, ports: Sequence[str]) -> Rack:
+    cells = [CellInCircuit(setup.new_cell(port), port) for port in ports]
+
+    def build(circuit: Circuit, celsius: float) -> None:
+        for cell in cells:
+            cell.add_to(circuit)
+
+    world = World(build, setup.chance)
+    for cell in cells:
+        cell.follow(world, setup.virtual_clock)
+    return simulated_rack(setup.station, world, setup.chance, setup.virtual_clock)

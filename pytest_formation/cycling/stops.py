@@ -62,9 +62,9 @@ def danger(sample: Sample, step: Step, cell: CellLimits) -> str:
 
 
 def overdue(step: Step, seconds: float, swing_ah: float, cell: CellLimits) -> str:
-    """What shows, if anything, that the cell will never get there. `swing_ah` is all moved in one direction."""
+    """What shows, if anything, that the step will never end. `swing_ah` has passed in one direction."""
     if swing_ah > _MOST_CAPACITIES * cell.capacity_ah:
-        return f"overcapacity: {swing_ah:.3g} Ah has passed, and the cell holds {cell.capacity_ah:g} Ah"
+        return f"overcapacity: {swing_ah:.3g} Ah has passed a cell of {cell.capacity_ah:g} Ah"
     if step.seconds is None and seconds > 3600 * (1 + _MOST_FILLS * cell.capacity_ah / abs(step.amps)):
         return f"timeout: the step has not ended after {seconds / 3600:.1f} h"
     return ""

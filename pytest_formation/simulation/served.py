@@ -31,8 +31,7 @@ class ServedBench:
             name: self.server.add_twin(twin, serial=station.instruments[name].address.startswith("ASRL"))
             for name, twin in self.twins.items()
         }
-        # By name, from `server.add_serial`.
-        self.serial_ports: dict[str, str] = {}
+        self.serial_ports = {name: self.server.add_serial(each) for name, each in rack.serial_devices.items()}
         # What the control port can be asked. Arguments and results are JSON.
         self.requests: dict[str, Callable[..., object]] = {
             "now": self.clock.now,
@@ -66,6 +65,7 @@ class ServedBench:
             },
             "ports": station.file.ports,
             "serial_ports": self.serial_ports,
+            "serial_options": station.file.serial_options,
         }
         return SERVED_HEADING + toml_text(table)
 

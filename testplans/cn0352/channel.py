@@ -83,9 +83,13 @@ class SharedModule:
         raise self._loss
 
 
+def channel_name(module: int, number: int) -> str:
+    return f"cn0352-{module}-{number}"
+
+
 class ModuleChannel:
     def __init__(self, shared: SharedModule, number: int) -> None:
-        self.name = f"cn0352-{shared.module.id}-{number}"
+        self.name = channel_name(shared.module.id, number)
         self._shared = shared
         self._number = number
         self._started = False

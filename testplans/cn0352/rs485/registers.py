@@ -18,7 +18,7 @@ TAG = 0x0020
 PROGRAM = 0x0100
 PROGRAM_STRIDE = 0x20
 
-_IDENTITY = struct.Struct(">HIH")
+_IDENTITY = struct.Struct(">HIBB")
 _HEADER = struct.Struct(">IH")
 _CHANNEL = struct.Struct(">BBHHiii")
 _PROGRAM = struct.Struct(">5H6HHHHhhH")
@@ -48,8 +48,8 @@ def pack_identity(identity: Identity) -> bytes:
 
 def unpack_identity(data: bytes) -> tuple[int, Identity]:
     """The map's version, and the identity."""
-    version, serial, channels = _IDENTITY.unpack(data)
-    return version, Identity(serial, channels)
+    version, serial, channels, simulated = _IDENTITY.unpack(data)
+    return version, Identity(serial, channels, bool(simulated))
 
 
 def _counts(value: float, scale: float) -> int:

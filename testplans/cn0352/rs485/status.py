@@ -34,6 +34,7 @@ class Identity(NamedTuple):
     # Tells two modules apart, whatever their IDs.
     serial: int
     channels: int
+    simulated: bool = False
 
 
 class ChannelStatus(NamedTuple):

@@ -12,9 +12,8 @@ _CODES = 2**24
 _CREST = 6.87
 
 _VOLTAGE_GAIN = 0.2
-SENSE_OHMS = 0.02
+_SENSE_OHMS = 0.02
 _CURRENT_GAIN = 10.09 * 2
-EXCITATION_AMPS = 10e-6
 _REFERENCE_OHMS = 2200.0
 _THERMISTOR_GAIN, _EXCITATION_GAIN = 2, 32
 
@@ -25,6 +24,10 @@ _SHORTED_OHMS = 200.0
 
 def thermistor_ohms(celsius: float) -> float:
     return _THERMISTOR_OHMS * math.exp(_BETA * (1 / (celsius + 273.15) - 1 / _ROOM_KELVIN))
+
+
+def thermistor_celsius(ohms: float) -> float:
+    return 1 / (1 / _ROOM_KELVIN + math.log(ohms / _THERMISTOR_OHMS) / _BETA) - 273.15
 
 
 def _converted(volts: float, lowest: float) -> float:
@@ -47,6 +50,8 @@ class Chains:
 
     def volts(self, volts: float, noisy: bool = False) -> float:
         traits = self._traits
+        if volts > traits.most_volts:
+            return math.inf
         volts = volts * traits.voltage_gain + traits.voltage_offset
         if noisy:
             volts += self._noise(traits.voltage_noise)
@@ -55,7 +60,7 @@ class Chains:
     def amps(self, amps: float) -> float:
         traits = self._traits
         amps = amps * traits.current_gain + traits.current_offset + self._noise(traits.current_noise)
-        gain = SENSE_OHMS * _CURRENT_GAIN
+        gain = _SENSE_OHMS * _CURRENT_GAIN
         return _converted(amps * gain, -_REFERENCE_VOLTS) / gain
 
     def celsius(self, ohms: float, noisy: bool = False) -> float:
@@ -65,12 +70,14 @@ class Chains:
             ohms += self._noise(self._traits.temperature_noise) * _THERMISTOR_OHMS * _BETA / _ROOM_KELVIN**2
         if ohms < _SHORTED_OHMS:
             return math.inf
-        across = _converted(EXCITATION_AMPS * ohms * _THERMISTOR_GAIN, 0.0) / _THERMISTOR_GAIN
+        amps = self._traits.excitation_amps
+        across = _converted(amps * ohms * _THERMISTOR_GAIN, 0.0) / _THERMISTOR_GAIN
         if math.isinf(across):
             return -math.inf
-        reference = _converted(EXCITATION_AMPS * _REFERENCE_OHMS * _EXCITATION_GAIN, 0.0) / _EXCITATION_GAIN
-        ratio = across / reference * _REFERENCE_OHMS / _THERMISTOR_OHMS
-        return 1 / (1 / _ROOM_KELVIN + math.log(ratio) / _BETA) - 273.15
+        reference = _converted(amps * _REFERENCE_OHMS * _EXCITATION_GAIN, 0.0) / _EXCITATION_GAIN
+        if math.isinf(reference) or not across:
+            return math.inf
+        return thermistor_celsius(across / reference * _REFERENCE_OHMS)
 
     def _noise(self, peak_to_peak: float) -> float:
         return self._chance.normal() * peak_to_peak / _CREST

@@ -30,7 +30,7 @@ class SimulatedChannel:
         self._cycle = 0
         self._heat_sink_rise = 0.0
         self._fast_fan = False
-        self._watts = 0.0
+        self._watts = self._end_volts = 0.0
         self._drive = Drive()
 
     def start(self) -> None:
@@ -98,10 +98,9 @@ class SimulatedChannel:
             else:
                 self._enter(state)
         else:
-            step = self.state - State.DISCHARGE_1
-            if self._chains.volts(sensed.volts) > program.discharge[step].volts:
+            if self._chains.volts(sensed.volts) > self._end_volts:
                 return False
-            self._after(program, steps_done=step + 1)
+            self._after(program, steps_done=self.state - State.DISCHARGE_1 + 1)
         return True
 
     def _charger_state(self, program: Program, sensed: Sensed) -> State | None:
@@ -162,7 +161,8 @@ class SimulatedChannel:
                 end_volts=charge.volts * traits.end_voltage_gain,
             )
         elif program and state >= State.DISCHARGE_1:
-            amps = program.discharge[state - State.DISCHARGE_1].amps
-            drive = drive._replace(load_amps=amps * traits.load_gain * (1 - traits.droop / 2))
+            step = program.discharge[state - State.DISCHARGE_1]
+            self._end_volts = step.volts + dict(traits.end_voltage_shifts).get(step.volts, 0.0)
+            drive = drive._replace(load_amps=step.amps * traits.load_gain * traits.mean_held)
         self.state, self._drive = state, drive
         self.connector.drive(drive)

@@ -33,6 +33,8 @@ class SimulatedModule:
         self.channels = channels
         self.id = module_id
         self.serial = serial
+        self.accepted_ids = MODULE_IDS
+        self.powered = True
         self._clock = clock
         self._tag = bytes(2)
         self._reached = self._heard = clock.now()
@@ -59,7 +61,7 @@ class SimulatedModule:
 
     def answer(self, frame: bytes) -> bytes:
         """The reply to an intact frame: nothing, unless it is addressed to this module."""
-        if frame[0] != self.id:
+        if frame[0] != self.id or not self.powered:
             return b""
         self.catch_up()
         self._heard = self._reached
@@ -85,7 +87,8 @@ class SimulatedModule:
             raise _Declined(_BAD_VALUE)
         address, count = struct.unpack(">HH", data)
         if address < registers.TAG:
-            start, block = registers.IDENTITY, registers.pack_identity(Identity(self.serial, len(CHANNELS)))
+            identity = Identity(self.serial, len(CHANNELS), simulated=True)
+            start, block = registers.IDENTITY, registers.pack_identity(identity)
         else:
             conversion = int(self._reached / _CONVERSION_SECONDS) % 2**16
             status = ModuleStatus(self.serial, conversion, tuple(each.status() for each in self.channels))
@@ -99,7 +102,7 @@ class SimulatedModule:
         index, within = divmod(address - registers.PROGRAM, registers.PROGRAM_STRIDE)
         value = int.from_bytes(data)
         if address == registers.MODULE_ID and len(data) == 2:
-            if value not in MODULE_IDS:
+            if value not in self.accepted_ids:
                 raise _Declined(_BAD_VALUE)
             self.id = value
         elif address == registers.TAG and len(data) == 2:

@@ -1,0 +1,70 @@
+"""Live progress on a terminal, or a line for each change in a log."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from .job import Job
+
+_REFRESH_SECONDS = 0.25
+_COLOURS = {"running": "", "finished": "green"}
+
+
+class Display:
+    """A terminal that has gone away must not end the run."""
+
+    def __init__(self, cycles: int) -> None:
+        self._cycles = cycles
+        self._console = Console(highlight=False, markup=False, soft_wrap=True)
+        self._live = Live(console=self._console, auto_refresh=False, transient=True)
+        self._shown_at = -math.inf
+        self._told: dict[str, object] = {}
+
+    def __enter__(self) -> "Display":
+        if self._console.is_terminal:
+            self._live.start()
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        with suppress(OSError):
+            self._live.stop()
+
+    def __call__(self, jobs: Sequence[Job], seconds: float) -> None:
+        with suppress(OSError):
+            if not self._console.is_terminal:
+                self._log(jobs, seconds)
+            elif time.monotonic() - self._shown_at > _REFRESH_SECONDS:
+                self._shown_at = time.monotonic()
+                self._live.update(self._table(jobs, seconds), refresh=True)
+
+    def _log(self, jobs: Sequence[Job], seconds: float) -> None:
+        for job in jobs:
+            if self._told.get(job.name) != (state := (job.status, job.cycle, job.step)):
+                self._told[job.name] = state
+                print(_elapsed(seconds), *self._cells(job)[:5], sep="  ", flush=True)
+
+    def _table(self, jobs: Sequence[Job], seconds: float) -> Table:
+        table = Table("Channel", "Cycle", "Step", "Voltage", "Current", "Charge", "Cell", box=None)
+        table.title = _elapsed(seconds)
+        for job in jobs:
+            table.add_row(*map(Text, self._cells(job)), style=_COLOURS.get(job.status, "red"))
+        return table
+
+    def _cells(self, job: Job) -> list[str]:
+        doing = job.step.action if job.status == "running" else f"{job.status} {job.reason}".strip()
+        cells = [job.name, f"cycle {job.cycle}/{self._cycles}", f"{doing:<9}"]
+        if sample := job.sample:
+            cells += [f"{sample.volts:.4f} V", f"{sample.amps:+.4f} A", f"{job.step_ah:+.4f} Ah"]
+            cells += [] if sample.celsius is None else [f"{sample.celsius:.1f} °C"]
+        return cells
+
+
+def _elapsed(seconds: float) -> str:
+    minutes, seconds = divmod(int(seconds), 60)
+    return f"{minutes // 60:3d}:{minutes % 60:02d}:{seconds:02d}"

@@ -1,0 +1,14 @@
+"""The CN0352 on its load board: an analog side in the bench's circuit, and firmware behind a serial port."""
+
+from pytest_formation.circuit.netlist import Circuit
+from pytest_formation.simulation.specimen import Specimen
+
+from .analog import add_module
+from .firmware import serial_devices
+from .truth import traits_of
+
+__all__ = ["build", "serial_devices"]
+
+
+def build(circuit: Circuit, specimen: Specimen, celsius: float) -> None:
+    add_module(circuit, traits_of(specimen))
