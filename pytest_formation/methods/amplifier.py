@@ -45,6 +45,23 @@ def gain_error(amplifier: Amplifier, measured_gain: Reading) -> Reading:
     return measured_gain / abs(amplifier.gain) - 1
 
 
+def level_shift(amplifier: Amplifier, relay: str) -> Reading:
+    """How far the output moves when `relay` joins a reference pin to its voltage."""
+    amplifier.wire()
+    unshifted = amplifier.output(expected=0.0)
+    amplifier.dut.close(relay)
+    return amplifier.output(expected=0.0) - unshifted
+
+
+def level_shift_scale(amplifier: Amplifier, pin: str) -> Reading:
+    """The gain from a reference pin to the output."""
+    amplifier.wire()
+    (low_in, low_out), (high_in, high_out) = (
+        (amplifier.dut.force(pin, volts).forced(), amplifier.output(expected=0.0)) for volts in (-4.0, 4.0)
+    )
+    return (high_out - low_out) / (high_in - low_in)
+
+
 def nonlinearity(
     amplifier: Amplifier, peak: float, drive: Callable[[float], object], null_gain: float
 ) -> Reading:

@@ -22,11 +22,14 @@ class Amplifier:
     relays: tuple[str, ...]
     kind: Literal["op_amp", "buffer", "differential"] = "op_amp"
     gain: float = 1.0
+    # The rails that power it, where those are not all of the part's.
+    supplies: tuple[str, ...] = ()
 
     @property
     def rails(self) -> tuple[float, float]:
         """The lowest and the highest supply."""
-        volts = [0.0, *self.dut.rails.values()]
+        rails = self.dut.rails
+        volts = [0.0, *(rails[pin] for pin in self.supplies or rails)]
         return min(volts), max(volts)
 
     @property

@@ -67,21 +67,12 @@ def test_reference_range(dut, entry, record):
 
 @specs(SENSING, "level_shift")
 def test_level_shift(dut, entry, record):
-    block = block_of(dut, entry)
-    block.wire()
-    unshifted = block.output(expected=0.0)
-    dut.close(entry.spec)
-    record(block.output(expected=0.0) - unshifted)
+    record(amplifier.level_shift(block_of(dut, entry), entry.spec))
 
 
 @specs(SENSING, "level_shift_scale")
 def test_level_shift_scale(dut, entry, record):
-    block, pin = block_of(dut, entry), REFERENCE_PINS[entry.spec.partition(".")[0]][1]
-    block.wire()
-    (low_in, low_out), (high_in, high_out) = (
-        (dut.force(pin, volts).forced(), block.output(expected=0.0)) for volts in (-4.0, 4.0)
-    )
-    record((high_out - low_out) / (high_in - low_in))
+    record(amplifier.level_shift_scale(block_of(dut, entry), REFERENCE_PINS[entry.spec.partition(".")[0]][1]))
 
 
 @pytest.mark.spec("pgia.bias", "pgia.offset_current")

@@ -1,10 +1,13 @@
 """A pin-level model of the AD8450, whose faults are a specimen's true values."""
 
 from pytest_formation.circuit.netlist import Circuit
+from pytest_formation.simulation.front_end.loops import add_loop_amplifiers
+from pytest_formation.simulation.front_end.supplies import add_reference
 from pytest_formation.simulation.specimen import Centres, Specimen
 
-from .control import add_buffers, add_loop_amplifiers, add_op_amp, add_sharing
-from .housekeeping import add_comparators, add_mode_input, add_reference, add_supplies
+from .control import add_buffers, add_op_amp, add_sharing
+from .housekeeping import add_comparators, add_mode_input, add_supplies
+from .parasitics import add_feedthrough
 from .sensing import add_pgda, add_pgia
 
 # Usual values where the table has only a limit. A stage swings further than the one that it drives.
@@ -34,7 +37,9 @@ CENTRES: Centres = {
 
 def build(circuit: Circuit, specimen: Specimen, celsius: float) -> None:
     rails = add_supplies(circuit, specimen, celsius)
-    reference_volts = add_reference(circuit, specimen, celsius, rails)
+    reference_volts = add_reference(
+        circuit, specimen, celsius, rails, specimen.number("reference.output_current")
+    )
     pgia_lag = add_pgia(circuit, specimen, celsius, rails, reference_volts)
     add_pgda(circuit, specimen, celsius, rails, reference_volts)
     add_mode_input(circuit, specimen, pgia_lag)
@@ -43,3 +48,4 @@ def build(circuit: Circuit, specimen: Specimen, celsius: float) -> None:
     add_op_amp(circuit, specimen, celsius, rails)
     add_sharing(circuit, specimen, celsius, rails)
     add_comparators(circuit, specimen, celsius, rails)
+    add_feedthrough(circuit)

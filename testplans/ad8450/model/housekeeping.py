@@ -3,18 +3,17 @@
 from pytest_formation.circuit.behaviour import Comparator
 from pytest_formation.circuit.blocks import (
     Rails,
-    Stage,
-    add_amplifier,
     add_bias_current,
     add_protection,
     add_quiescent_current,
 )
 from pytest_formation.circuit.form import GROUND, across, form
 from pytest_formation.circuit.netlist import Circuit, When
+from pytest_formation.simulation.front_end.loops import CHARGE
+from pytest_formation.simulation.front_end.supplies import add_analog_supplies
 from pytest_formation.simulation.specimen import Specimen
 from pytest_formation.simulation.table_amplifier import PROBED_FARADS, TableAmplifier
 
-CHARGE = When("charge")
 _FAULT = When("fault")
 
 _PROTECTED = (
@@ -28,23 +27,7 @@ _STEEP = 1000.0
 
 
 def add_supplies(circuit: Circuit, specimen: Specimen, celsius: float) -> Rails:
-    span = across("AVCC", "AVEE")
-    beyond = []
-    for name, volts in {
-        "avcc": across("AVCC", "AGND"),
-        "avee": across("AVEE", "AGND"),
-        "analog": span,
-    }.items():
-        low, high = specimen.range(f"supply.range.{name}")
-        beyond += [low - volts, volts - high]
-    coldest, hottest = (specimen.number("temperature.operational", end) for end in ("min", "max"))
-    warm_enough = float(coldest <= celsius <= hottest)
-    alive = circuit.clipped("alive", warm_enough - circuit.excess("supply_fault", *beyond) * 100, 0, None)
-    rails = Rails("AVEE", "AVCC", alive)
-
-    positive, negative = specimen["supply.current.avcc"], specimen["supply.current.avee"]
-    add_quiescent_current(circuit, "analog_on", "AVCC", "AVEE", negative, span)
-    circuit.current("AVCC", "AGND", form("analog_on") * (positive - negative))
+    rails = add_analog_supplies(circuit, specimen, celsius)
     add_quiescent_current(
         circuit, "digital_on", "DVCC", "DGND", specimen["supply.current.dvcc"], across("DVCC", "DGND")
     )
@@ -53,27 +36,6 @@ def add_supplies(circuit: Circuit, specimen: Specimen, celsius: float) -> Rails:
     for pin in _KELVIN_PINS:
         circuit.join(pin, f"{pin}S")
     return rails
-
-
-def add_reference(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> float:
-    """Gives its voltage at room temperature."""
-    table = TableAmplifier(circuit, specimen, celsius, "reference", rails)
-    nominal = specimen.entry("reference.voltage").expected
-    at_room = specimen.follow("reference.voltage", nominal * (1 + table.value("error")))
-    coldest, hottest = (specimen.number("temperature.specified", end) for end in ("min", "max"))
-    volts = at_room * (1 + table.drift("drift")) * (1 if coldest <= celsius <= hottest else 1.03)
-    error = volts - across("VREF", "AGND") + table.supply_change() * table.value("line_regulation") * volts
-    stage = Stage(
-        unity_hertz=1e6,
-        low=form("AVEE") + 0.1,
-        high=form("AVCC") - 0.5,
-        ohms=20.0,
-        series_ohms=table.value("load_regulation") * volts,
-        source=specimen.number("reference.output_current"),
-        sink=2e-3,
-    )
-    add_amplifier(circuit, "reference", error + table.noise(), "VREF", rails, stage)
-    return at_room
 
 
 def add_mode_input(circuit: Circuit, specimen: Specimen, pgia_lag: float) -> None:

@@ -2,14 +2,20 @@
 
 import math
 
-from pytest_formation.circuit import sizing
-from pytest_formation.circuit.blocks import Rails, Stage, add_amplifier, add_bias_current, add_protection
+from pytest_formation.circuit.blocks import Rails, Stage, add_amplifier
 from pytest_formation.circuit.form import GROUND, Form, across, form
 from pytest_formation.circuit.netlist import Circuit
+from pytest_formation.simulation.front_end.loops import CHARGE
+from pytest_formation.simulation.front_end.sensing import (
+    add_instrument_inputs,
+    add_output,
+    add_resistive_inputs,
+    half_way_time,
+    input_lag,
+    true_gain,
+)
 from pytest_formation.simulation.specimen import End, Specimen
-from pytest_formation.simulation.table_amplifier import PROBED_FARADS, TableAmplifier
-
-from .housekeeping import CHARGE
+from pytest_formation.simulation.table_amplifier import TableAmplifier
 
 # The entries' suffixes, in the order of the pins' numbers.
 _PGIA_GAINS = ("g26", "g66", "g133", "g200")
@@ -37,14 +43,9 @@ def add_pgia(
         _add_gain_network(circuit, table, number, suffix, common) for number, suffix in enumerate(_PGIA_GAINS)
     ]
 
-    circuit.current("ISREFL", GROUND, rails.alive * table.value("reference_bias"))
-    _add_output(
-        circuit, table, "IS", across("RFBP", "RFBN") * _SUBTRACTOR_GAIN, _PGIA_OUTPUT_HERTZ, reference_volts
-    )
-    output_lag = 1 / (2 * math.pi * _PGIA_OUTPUT_HERTZ)
-    return (
-        lags[0] * math.log(2 * lags[0] / (lags[0] - output_lag)) if lags[0] > 2 * output_lag else output_lag
-    )
+    signal = across("RFBP", "RFBN") * _SUBTRACTOR_GAIN + _bow(circuit, table, "ISMEA")
+    add_output(circuit, table, "IS", signal, _PGIA_OUTPUT_HERTZ, reference_volts)
+    return half_way_time(lags[0], _PGIA_OUTPUT_HERTZ)
 
 
 def add_pgda(
@@ -56,38 +57,35 @@ def add_pgda(
     for number, suffix in enumerate(_PGDA_GAINS):
         plus, minus = f"BVP{number}", f"BVN{number}"
         difference = across(plus, minus) + table.noise(f"noise.{suffix}", f"noise_pp.{suffix}")
-        circuit.current(plus, minus, difference / table.value(f"differential_impedance.{suffix}"))
-        common = (form(plus) + minus) / 2 - "BVREFL"
-        for pin in (plus, minus):
-            circuit.current(pin, "BVREFL", common / (2 * table.value(f"common_mode_impedance.{suffix}")))
+        add_resistive_inputs(circuit, table, plus, minus, difference, f".{suffix}")
         if number == 0:
             difference -= _beyond_pgda_ranges(circuit, table, difference, minus)
-        lag = _input_lag(table, suffix, _PGDA_OUTPUT_HERTZ)
-        total += circuit.signal(f"pgda.input{number}", difference * _gain(table, suffix), lag=lag)
+        lag = input_lag(table, _PGDA_OUTPUT_HERTZ, f".{suffix}")
+        total += circuit.signal(f"pgda.input{number}", difference * true_gain(table, f".{suffix}"), lag=lag)
         total += across(minus, "BVREFL") * (table.ratio("cmrr") + table.drift("cmrr_drift"))
-    _add_output(circuit, table, "BV", total, _PGDA_OUTPUT_HERTZ, reference_volts)
+    add_output(
+        circuit, table, "BV", total + _bow(circuit, table, "BVMEA"), _PGDA_OUTPUT_HERTZ, reference_volts
+    )
 
 
 def _add_pgia_inputs(circuit: Circuit, table: TableAmplifier) -> None:
     offset = table.value("offset_current") + table.drift("offset_current_drift")
     low, high = table.specimen.range("pgia.overvoltage_range")
-    for pin, sign in (("ISVP", 1), ("ISVN", -1)):
-        add_bias_current(
-            circuit, pin, table.bias() + table.drift("bias_drift") + sign * offset / 2, table.rails
-        )
-        circuit.resistor(pin, GROUND, table.value("common_mode_impedance"))
-        add_protection(circuit, pin, table.rails, ohms=10e3)
+    add_instrument_inputs(circuit, table, offset)
+    for pin in ("ISVP", "ISVN"):
         # Past its overvoltage range the protection breaks down.
         circuit.clipped_current(pin, GROUND, form(pin) - high, low=0)
         circuit.clipped_current(GROUND, pin, low - pin, low=0)
-    circuit.resistor("ISVP", "ISVN", table.value("differential_impedance"))
 
 
 def _add_gain_network(
     circuit: Circuit, table: TableAmplifier, number: int, suffix: str, common: Form
 ) -> float:
     """The two taps of one divider across the preamplifiers. They carry what differs from gain to gain."""
-    fraction, lag = _SUBTRACTOR_GAIN / _gain(table, suffix), _input_lag(table, suffix, _PGIA_OUTPUT_HERTZ)
+    fraction, lag = (
+        _SUBTRACTOR_GAIN / true_gain(table, f".{suffix}"),
+        input_lag(table, _PGIA_OUTPUT_HERTZ, f".{suffix}"),
+    )
     error = common * (table.ratio(f"cmrr.{suffix}") + table.drift("cmrr_drift"))
     error += table.supply_change() * table.ratio(f"psrr.{suffix}") + table.noise(
         f"noise.{suffix}", "noise_pp"
@@ -120,37 +118,8 @@ def _along_rail(specimen: Specimen, prefix: str, end: End) -> Form:
     return (form(rail) - x0) * ((y1 - y0) / (x1 - x0)) + y0
 
 
-def _gain(table: TableAmplifier, suffix: str) -> float:
-    spec = table.spec(f"gain.{suffix}")
-    usual = table.specimen.entry(spec).expected * (1 + table.value("gain_error"))
-    return table.specimen.follow(spec, usual) * (1 + table.drift("gain_drift"))
-
-
-def _input_lag(table: TableAmplifier, suffix: str, output_hertz: float) -> float:
-    return sizing.lag_for_bandwidth(
-        table.value(f"bandwidth.{suffix}"), output_hertz, table.ringing() * PROBED_FARADS
-    )
-
-
-def _add_output(
-    circuit: Circuit, table: TableAmplifier, stem: str, signal: Form, hertz: float, reference_volts: float
-) -> None:
-    """The output stage, and the reference pins that shift it."""
-    high_pin, low_pin, output = f"{stem}REFH", f"{stem}REFL", f"{stem}MEA"
-    scale = table.value("level_shift_scale")
-    if table.specimen.is_set(table.spec("level_shift")):
-        scale = table.specimen.follow(
-            table.spec("level_shift_scale"), table.value("level_shift") / reference_volts
-        )
-    table.specimen.follow(table.spec("level_shift"), scale * reference_volts)
-    circuit.resistor(high_pin, low_pin, 1e6)
-    reference = form(low_pin) + across(high_pin, low_pin) * scale
-    reference -= (
-        circuit.outside(f"{output}.reference", low_pin, *table.specimen.range(table.spec("reference_range")))
-        * 20
-    )
-
+def _bow(circuit: Circuit, table: TableAmplifier, output: str) -> Form:
+    """The nonlinearity."""
     peak = table.condition("nonlinearity", "output", 10.0)
     bend = circuit.excess(f"{output}.bend", form(output) - _BEND_VOLTS, -_BEND_VOLTS - form(output))
-    bow = bend * (-table.value("nonlinearity") * 2 * peak / (peak - _BEND_VOLTS))
-    add_amplifier(circuit, output, signal + reference + bow - output, output, table.rails, table.stage(hertz))
+    return bend * (-table.value("nonlinearity") * 2 * peak / (peak - _BEND_VOLTS))
