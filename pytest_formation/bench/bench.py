@@ -6,7 +6,7 @@ from typing import Any
 
 from ..datasheet.entry import ROOM_CELSIUS
 from ..errors import ComplianceError, MissingEquipment, WiringError
-from ..uncertainty import SharedErrors
+from ..uncertainty import SharedErrors, nominal
 from .board import GROUND, Board, Relay
 from .power import Power
 from .rack import Rack
@@ -89,6 +89,10 @@ class Bench:
         drive.send()
         self._changed()
 
+    def check_rails(self, rails: Mapping[str, float]) -> None:
+        """Raise unless the ratings allow these rails with the sources as they are."""
+        self._check(self.drives, self.router.wanted(), rails)
+
     def release(self, port: str) -> None:
         if port in self.drives:
             self.port(port).off()
@@ -117,6 +121,12 @@ class Bench:
             self._celsius = None
             self.port("chamber").go_to(celsius)
             self._celsius = celsius
+
+    def accept_room(self, tolerance: float) -> None:
+        """Leave the forcer off if it finds the part this near to room temperature already."""
+        if self._celsius is None and "chamber" in self.rack.ports:
+            off_by = abs(nominal(self.port("chamber").temperature()) - ROOM_CELSIUS)
+            self._celsius = ROOM_CELSIUS if off_by <= tolerance else None
 
     def shut_down(self) -> None:
         """Signals off, then the rails in order. `make_safe` follows it and trusts none of this state."""

@@ -1,14 +1,19 @@
 """The check that runs before any test: is there a part, does every pin touch, and is it alive?"""
 
+import math
+
 from ..errors import MissingEquipment, PartFault
 from ..uncertainty import nominal
 from .dut import Dut
 from .power import SupplyFault
+from .roles import Aperture
 
 # Into an unpowered part this turns on a protection diode, or finds an input resistor, and harms neither.
 _PROBE_AMPS = -10e-6
 _PROBE_VOLTS = 8.0
+_OPEN_VOLTS = 0.95 * _PROBE_VOLTS
 _SHORT_VOLTS = 0.02
+_GLANCE = Aperture(0.2)
 
 
 class ContactFault(PartFault):
@@ -33,17 +38,13 @@ def _check_pins(dut: Dut) -> None:
     part, board = dut.part, dut.board
     left_out = {*part.grounds, *(rail.pin for rail in part.rails), *board.file.contact.skip}
     pins = [pin for pin in part.pins if pin not in left_out and board.can_link("smu1", pin)]
-    volts = {}
     try:
-        for pin in pins:
-            probe = dut.force_current(pin, _PROBE_AMPS, _PROBE_VOLTS, allow_compliance=True)
-            volts[pin] = abs(nominal(probe.voltage("coarse")))
-            dut.reset()
+        volts = _probe_all(dut, pins)
     except MissingEquipment:
         # A bench that cannot reach the pins by itself still checks the supply currents.
         dut.reset()
         return
-    open_pins = [pin for pin in pins if volts[pin] > 0.95 * _PROBE_VOLTS]
+    open_pins = [pin for pin in pins if volts[pin] > _OPEN_VOLTS]
     shorted = [pin for pin in pins if volts[pin] < _SHORT_VOLTS]
     if len(pins) > 1 and len(open_pins) == len(pins):
         raise ContactFault("the socket is empty: no pin makes contact")
@@ -52,6 +53,32 @@ def _check_pins(dut: Dut) -> None:
     ]
     if faults:
         raise ContactFault("; ".join(faults))
+
+
+def _probe_all(dut: Dut, pins: list[str]) -> dict[str, float]:
+    """With every free source at once. Neighbours in the list, between which shorts are likely, never are."""
+    bench = dut.bench
+    ports = [port for port in bench.rack.ports if port.startswith("smu") and port not in bench.power.ports]
+    sources = sum(all(dut.board.can_link(port, pin) for pin in pins) for port in ports)
+    rounds = max(math.ceil(len(pins) / max(sources, 1)), 2)
+    volts: dict[str, float] = {}
+    for first in range(rounds):
+        volts |= _probe(dut, pins[first::rounds])
+    for pin in pins:
+        # Two pins of one resistor network can raise each other's voltage.
+        if sources > 1 and not _SHORT_VOLTS <= volts[pin] <= _OPEN_VOLTS:
+            volts |= _probe(dut, [pin])
+    return volts
+
+
+def _probe(dut: Dut, pins: list[str]) -> dict[str, float]:
+    # All joined before any is on, so that the relays move together.
+    probes = {pin: dut.smu_on(pin) for pin in pins}
+    for probe in probes.values():
+        probe.force_current(_PROBE_AMPS, _PROBE_VOLTS, allow_compliance=True)
+    volts = {pin: abs(nominal(probe.voltage(_GLANCE))) for pin, probe in probes.items()}
+    dut.reset()
+    return volts
 
 
 def _check_supply_currents(dut: Dut) -> None:

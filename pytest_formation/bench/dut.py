@@ -1,6 +1,6 @@
 """The part in its socket, as a test sees it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from ..datasheet.entry import ROOM_CELSIUS
@@ -88,19 +88,37 @@ class Dut:
         self.bench.router.clear()
         self._forcing.clear()
 
+    def checkpoint(self) -> Callable[[], None]:
+        """Gives a function that brings back the present wiring, sources, rails and temperature."""
+        bench, router = self.bench, self.bench.router
+        named, leads, drives = set(router.named), dict(router.leads), dict(bench.drives)
+        forcing, rails, celsius = dict(self._forcing), bench.wanted_rails, bench.celsius
+
+        def restore() -> None:
+            self.reset()
+            self.set_temperature(celsius)
+            router.named.update(named)
+            router.leads.update(leads)
+            self._forcing.update(forcing)
+            bench.wanted_rails = rails
+            for port, drive in drives.items():
+                bench.drive(port, drive)
+
+        return restore
+
     # Stimulus and readings on whichever instrument is free
 
     def force(
         self, net: str, volts: float, compliance: float = 0.01, *, allow_compliance: bool = False
     ) -> Smu:
-        smu = self._smu_on(net)
+        smu = self.smu_on(net)
         smu.force_voltage(volts, compliance, allow_compliance=allow_compliance)
         return smu
 
     def force_current(
         self, net: str, amps: float, compliance: float, *, allow_compliance: bool = False
     ) -> Smu:
-        smu = self._smu_on(net)
+        smu = self.smu_on(net)
         smu.force_current(amps, compliance, allow_compliance=allow_compliance)
         return smu
 
@@ -185,6 +203,8 @@ class Dut:
         return self.bench.guard.span(pin, self.rails)
 
     def set_temperature(self, celsius: float) -> None:
+        if celsius == ROOM_CELSIUS and not self.pace.forces_room:
+            self.bench.accept_room(_ROOM_TOLERANCE)
         self.bench.set_temperature(celsius)
 
     def temperature(self) -> Reading:
@@ -207,7 +227,8 @@ class Dut:
             self.bench.port(reaching[0])
         return present
 
-    def _smu_on(self, net: str) -> Smu:
+    def smu_on(self, net: str) -> Smu:
+        """The source that `force` uses on this net: a free one, joined to it, if there is none yet."""
         if net not in self._forcing:
             leads, drives = self.bench.router.leads, self.bench.drives
             free = [p for p in self._ports_reaching("smu", net) if not leads.get(p) and p not in drives]

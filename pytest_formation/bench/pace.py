@@ -21,6 +21,8 @@ class Pace:
     explore: bool
     # Whether `fine` takes the most accurate meter, which is also the slowest.
     best_meter: bool = True
+    # Whether a part that is at the room's temperature is still soaked at exactly 25 °C.
+    forces_room: bool = True
 
     def of_source(self, care: Care) -> Aperture:
         """For a reading by a source-measure unit or a supply."""
@@ -30,11 +32,17 @@ class Pace:
 
 CHARACTERIZATION = Pace(Aperture(0.2, 1), Aperture(1, 4), Aperture(10, 6), explore=True)
 
-# Quickest first. A reported value keeps four samples, whose scatter shows the noise of the part itself.
-PRODUCTION = (
-    Pace(Aperture(0.02, 1), Aperture(0.02, 4), Aperture(0.02, 4), explore=False, best_meter=False),
-    Pace(Aperture(0.02, 1), Aperture(0.2, 4), Aperture(0.2, 4), explore=False, best_meter=False),
-    Pace(Aperture(0.2, 1), Aperture(0.2, 4), Aperture(0.2, 4), explore=False),
-    Pace(Aperture(0.2, 1), Aperture(1, 4), Aperture(1, 4), explore=False),
-    replace(CHARACTERIZATION, explore=False),
+# Quickest first. A reported value keeps several samples, whose scatter shows the part's own noise and
+# the mains hum. Many short ones state that scatter better than a few long ones.
+PRODUCTION = tuple(
+    Pace(Aperture(coarse), normal, fine, explore=False, best_meter=best, forces_room=False)
+    for coarse, normal, fine, best in (
+        (0.02, Aperture(0.02, 4), Aperture(0.02, 4), False),
+        (0.02, Aperture(0.02, 12), Aperture(0.02, 12), False),
+        (0.02, Aperture(0.2, 6), Aperture(0.2, 6), False),
+        (0.2, Aperture(0.2, 10), Aperture(0.2, 10), False),
+        (0.2, Aperture(1, 4), Aperture(0.2, 20), False),
+        (0.2, Aperture(1, 4), Aperture(1, 8), True),
+        (0.2, Aperture(1, 4), CHARACTERIZATION.fine, True),
+    )
 )

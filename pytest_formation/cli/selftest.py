@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from ..errors import InputError, nearest
+
 
 def command(
     part: Annotated[str, typer.Argument(help="A part's name, ordering code or folder.")],
@@ -15,6 +17,7 @@ def command(
     sample: Annotated[
         int | None, typer.Option(min=1, help="Only this many entries, drawn by the seed.")
     ] = None,
+    plan: Annotated[str, typer.Option(metavar="NAME", help="full or production.")] = "full",
     seed: Annotated[int, typer.Option(help="The specimen, the bench's errors, and the sample.")] = 0,
     specimens: Annotated[
         int | None, typer.Option(min=1, help="Instead, check the uncertainties over this many good parts.")
@@ -23,28 +26,33 @@ def command(
 ) -> None:
     """Prove a part's plan against defective models. Exits non-zero if a defect escapes."""
     from ..parts import find_part
-    from ..plugin.options import matching_specs
+    from ..plugin.options import TABLE_PLANS, matching_specs
+    from ..production.plan import load_plan
 
     found = find_part(part)
     chosen = matching_specs(found, spec or ["*"])
+    if (plan := plan.casefold()) not in TABLE_PLANS:
+        raise InputError(f"--plan={plan} does not measure the table; {nearest(plan, TABLE_PLANS)}")
+    if plan == "production" and not (chosen := chosen & load_plan(found).specs):
+        raise InputError("none of these entries is in the production plan; leave out --plan")
     if sample is not None and sample < len(chosen):
         chosen = frozenset(random.Random(seed).sample(sorted(chosen), sample))
     specs = [entry.spec for entry in found.entries if entry.spec in chosen]
     print(f"SIMULATED {found.name}: {len(specs)} of {len(found.entries)} entries, seed {seed}")
     good = (
-        _study(part, specs, range(seed, seed + specimens), jobs)
+        _study(part, specs, range(seed, seed + specimens), jobs, plan)
         if specimens
-        else _prove(part, specs, seed, jobs)
+        else _prove(part, specs, seed, jobs, plan)
     )
     raise typer.Exit(0 if good else 1)
 
 
-def _prove(part: str, specs: Sequence[str], seed: int, jobs: int) -> bool:
+def _prove(part: str, specs: Sequence[str], seed: int, jobs: int, plan: str) -> bool:
     from ..selftest.jobs import prove_entries
 
     width, proofs = max(map(len, [*specs, "entry"])), []
     print(f"{'entry':<{width}}  {'kind':<10}  trials  outcome")
-    for proof in prove_entries(part, specs, seed, jobs):
+    for proof in prove_entries(part, specs, seed, jobs, plan):
         print(f"{proof.spec:<{width}}  {proof.kind:<10}  {proof.trials:>6}  {proof.outcome}", flush=True)
         proofs.append(proof)
     for proof in proofs:
@@ -61,14 +69,14 @@ def _prove(part: str, specs: Sequence[str], seed: int, jobs: int) -> bool:
     return not count["escaped"]
 
 
-def _study(part: str, specs: Sequence[str], seeds: Sequence[int], jobs: int) -> bool:
+def _study(part: str, specs: Sequence[str], seeds: Sequence[int], jobs: int, plan: str) -> bool:
     from rich.console import Console
     from rich.progress import track
 
     from ..selftest.jobs import study_specimens
     from ..selftest.specimens import merged
 
-    studies = study_specimens(part, specs, seeds, jobs)
+    studies = study_specimens(part, specs, seeds, jobs, plan)
     study = merged(track(studies, "specimens", len(seeds), console=Console(stderr=True), transient=True))
     for failure in study.failures:
         print(f"FAILED {failure}")

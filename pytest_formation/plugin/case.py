@@ -68,7 +68,7 @@ class Case:
         self.session.check_overstress()
         measurement = judge_check(name, value, min, max, typ, unit)
         self.keep(replace(measurement, temperature_c=self.session.dut.bench.celsius))
-        return measurement.verdict in ("pass", "typical")
+        return self.measurements[-1].verdict in ("pass", "typical")
 
     def without_value(self, verdict: Verdict, note: str) -> None:
         if self.entry is None:
@@ -78,7 +78,7 @@ class Case:
 
     def keep(self, measurement: Measurement) -> None:
         now = self.session.dut.bench.clock.now()
-        measurement = replace(measurement, seconds=now - self._since)
+        measurement = self.session.options.limits.guarded(replace(measurement, seconds=now - self._since))
         self._since = now
         self.session.keep(measurement)
         self.measurements.append(measurement)

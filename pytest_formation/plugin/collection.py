@@ -12,6 +12,7 @@ from ..bench.by_hand import is_wired_by_hand
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..errors import InputError, MissingEquipment
 from ..parts import plans
+from ..production.plan import wiring_order
 from .hand_order import hand_order
 from .options import TABLE_PLANS, matching_specs
 from .session import Session
@@ -86,6 +87,7 @@ class Collection:
         cases = [case for entry in self._part.entries if entry.spec in specs for case in entry.cases()]
         if "entry" not in metafunc.fixturenames:
             metafunc.fixturenames.append("entry")
+        cases = [self._options.limits.tightened(case) for case in cases]
         metafunc.parametrize("entry", cases, ids=[case.case_id for case in cases])
 
     @pytest.hookimpl(wrapper=True, trylast=True)
@@ -102,6 +104,8 @@ class Collection:
         if is_wired_by_hand(self._options.board, self._options.station):
             items[:] = hand_order({item: entry_of(item) for item in selected})
         else:
+            if self._options.production:
+                selected.sort(key=lambda item: wiring_order(entry) if (entry := entry_of(item)) else ())
             items[:] = sorted(selected, key=self._place)
         return (yield)
 

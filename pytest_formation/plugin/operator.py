@@ -19,7 +19,7 @@ def ask_operator(config: pytest.Config, steps: Sequence[str]) -> None:
         listed = "".join(f"  {number}. {step}\n" for number, step in enumerate(steps, 1))
         text = f"\n\nEverything is off. Please:\n{listed}Press Enter when that is done, or Ctrl-C to stop. "
         encoding = sys.stdout.encoding or "ascii"
-        _drop_typed_ahead()
+        drop_typed_ahead()
         print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
         if not sys.stdin.readline():
             raise BenchError("the terminal's input ended before the operator confirmed the wiring")
@@ -38,7 +38,7 @@ def _uncaptured(config: pytest.Config) -> Iterator[None]:
         capture.resume()
 
 
-def _drop_typed_ahead() -> None:
+def drop_typed_ahead() -> None:
     """An Enter pressed twice must not power the board while the operator's hands are on it."""
     if sys.platform == "win32":
         import msvcrt

@@ -1,5 +1,6 @@
 """What a run was asked to do, checked before anything is powered."""
 
+import getpass
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,10 +11,14 @@ from ..bench.board import Board
 from ..bench.by_hand import choose_board
 from ..bench.replay import Recording
 from ..bench.station import Station, find_station, reference_station
-from ..datasheet.entry import ROOM_CELSIUS, Entry
+from ..datasheet.entry import Entry
 from ..datasheet.part import Part
 from ..errors import InputError, nearest
 from ..parts import find_part, plans
+from ..production.bins import Bins
+from ..production.limits import SiteLimits, load_limits
+from ..production.plan import Plan, load_plan
+from ..results.info import checksum_of
 
 TABLE_PLANS = ("full", "production")
 
@@ -40,23 +45,31 @@ class Options:
     replay: Recording | None
     # The command line, which a recording keeps.
     arguments: str
+    # None in any other plan.
+    production: Plan | None
+    limits: SiteLimits
+    bins: Bins
+    keep_going: bool
+    operator: str
+
+    @property
+    def checksum(self) -> str:
+        """Of the plan and the limits."""
+        return checksum_of(self.part.folder, *filter(None, [self.limits.path]))
 
     def includes(self, case: Entry) -> bool:
         """Whether a case of the table belongs to the plan."""
-        if self.plan != "production":
-            return True
-        at_room = case.temperature == ROOM_CELSIUS and not case.drift
-        return case.kind != "typical" and at_room and not case.stress
+        return self.production is None or case.case_id in self.production.cases
 
     def selects(self, entry: Entry | None) -> bool:
         return self.specs is None or (entry is not None and entry.spec in self.specs)
 
 
-def read_options(config: pytest.Config) -> Options:
+def read_options(config: pytest.Config, site_station: str | None = None) -> Options:
     option, here = config.option, config.invocation_params.dir
     part = find_part(option.dut)
     replay = _recording(config, part)
-    own_station = replay.station if replay else find_station(option.station, config.rootpath)
+    own_station = replay.station if replay else find_station(site_station or option.station, config.rootpath)
     if own_station is None and option.station is None and here != config.rootpath:
         # The root folder moves with the paths on the command line; the station must not be lost with it.
         own_station = find_station(None, here)
@@ -69,6 +82,9 @@ def read_options(config: pytest.Config) -> Options:
         raise InputError(
             f"--sim-set and --sim-fault change a model, but {station.path} is a real bench; add --simulate"
         )
+    production = load_plan(part, all_cases=option.dut_all_cases) if plan == "production" else None
+    limits_file = None if option.dut_limits is None else here / Path(option.dut_limits).expanduser()
+    limits = load_limits(part, limits_file, option.dut_guard_band)
     return Options(
         part=part,
         board=choose_board(part, station),
@@ -86,7 +102,19 @@ def read_options(config: pytest.Config) -> Options:
         record=here / Path(option.dut_record).expanduser() if option.dut_record else None,
         replay=replay,
         arguments=" ".join(map(str, config.invocation_params.args)),
+        production=production,
+        limits=limits,
+        bins=Bins([*limits.bins, *(production.bins if production else ())]),
+        keep_going=option.dut_keep_going or production is None,
+        operator=_login_name() if option.dut_operator is None else option.dut_operator,
     )
+
+
+def _login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (ImportError, KeyError, OSError):
+        return ""
 
 
 def _recording(config: pytest.Config, part: Part) -> Recording | None:

@@ -1,32 +1,26 @@
 """A pytest run as the record of one unit: its folder, its verdict and its summary."""
 
-from functools import partial
 from pathlib import Path
 
 import pytest
 
-from ..bench.transcript import save_transcript
 from ..errors import FormationError
 from ..results.info import RunVerdict
-from ..results.measurement import Measurement
-from ..results.record import RunRecord
 from ..results.run import Run
-from ..results.stdf import write_run_stdf
 from ..results.summary import summarize
 from . import allure_report
 from .case import CASE
 from .cases import EXCUSED
 from .collection import entry_of
 from .session import Session
+from .unit import UnitRecord, shut_down
 
 
 class SingleRun:
     def __init__(self, config: pytest.Config, session: Session) -> None:
         self._session = session
-        self._started = session.dut.bench.clock.now()
-        self._record = record = RunRecord(session.options.results, session.info)
-        session.keep, session.keep_trace = record.add, record.add_trace
-        session.keep_transcript = partial(save_transcript, record.folder / "transcripts")
+        self._unit = UnitRecord(session, session.options.results, session.info)
+        self._record = record = self._unit.record
         config.add_cleanup(record.close)
         self._allure: Path | None = None
         if hasattr(config.option, "allure_report_dir"):
@@ -50,20 +44,9 @@ class SingleRun:
             )
 
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
-        self._problems = [f"the bench may not be safe: {error}" for error in self._session.end_unit()]
-        if trouble := self._session.connection.trouble:
-            self._problems.append(trouble)
+        self._problems, seconds = self._shut_down()
         try:
-            self._session.check_overstress()
-        except FormationError as error:
-            self._problems.append(str(error))
-        try:
-            for problem in self._problems:
-                self._record.add(Measurement("shutdown", "Shutdown", "error", "Bench", note=problem))
-            seconds = self._session.dut.bench.clock.now() - self._started
-            run = self._record.finish(self._verdict(session, exitstatus), seconds)
-            write_run_stdf(run)
-            self._run = run
+            self._run = self._unit.finish(self._verdict(session, exitstatus), self._problems, seconds)
         except (FormationError, OSError) as error:
             self._problems.append(str(error))
         if exitstatus == pytest.ExitCode.OK and (self._run is None or self._run.verdict != "pass"):
@@ -80,18 +63,26 @@ class SingleRun:
         for text, style in summarize(self._run):
             terminalreporter.write_line(text, **({style: True} if style else {}))
 
+    def _shut_down(self) -> tuple[list[str], float]:
+        """What went wrong on the way, and the run's station time."""
+        return shut_down(self._session), self._unit.seconds
+
+    def _is_complete(self, session: pytest.Session) -> bool:
+        return all(map(is_accounted_for, session.items))
+
     def _verdict(self, session: pytest.Session, exitstatus: int) -> RunVerdict:
         verdicts = {measurement.verdict for measurement in self._record.measurements}
         if exitstatus == pytest.ExitCode.INTERRUPTED and not session.shouldfail:
             return "aborted"
         if verdicts & {"fail", "marginal"}:
             return "fail"
-        expected = [item for item in session.items if entry_of(item) and not item.stash.get(EXCUSED, False)]
-        skipped = any(each.verdict == "not_measured" for item in expected for each in _measured(item))
-        unrun = any(CASE not in item.stash for item in expected)
         nothing = "not_measured" in verdicts and not verdicts & {"pass", "typical"}
-        return "pass" if exitstatus == pytest.ExitCode.OK and not (skipped or unrun or nothing) else "error"
+        whole = exitstatus == pytest.ExitCode.OK and self._is_complete(session)
+        return "pass" if whole and not nothing else "error"
 
 
-def _measured(item: pytest.Item) -> list[Measurement]:
-    return item.stash[CASE].measurements if CASE in item.stash else []
+def is_accounted_for(item: pytest.Item) -> bool:
+    """Whether a test that stands for an entry has measured it, or was excused."""
+    if entry_of(item) is None or item.stash.get(EXCUSED, False):
+        return True
+    return CASE in item.stash and all(row.verdict != "not_measured" for row in item.stash[CASE].measurements)

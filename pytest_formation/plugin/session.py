@@ -12,7 +12,7 @@ from ..bench.dut import Dut
 from ..bench.rack import Rack
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..errors import RatingsError
-from ..results.info import InstrumentInfo, RunInfo, checksum_of, table_of
+from ..results.info import InstrumentInfo, RunInfo, table_of
 from ..results.measurement import Measurement, Trace
 from .connection import Connection
 from .options import Options
@@ -32,6 +32,8 @@ class Session:
         self.keep: Callable[[Measurement], None] = lambda measurement: None
         self.keep_trace: Callable[[str, Trace], None] = lambda case, trace: None
         self.keep_transcript: Callable[[str, str], None] = lambda case, text: None
+        # Where a test may keep files of its own.
+        self.folder = options.results
         # Readings that several entries of one unit share.
         self.readings: dict[Hashable, Any] = {}
         self.contact_checked = False
@@ -105,6 +107,7 @@ class Session:
             simulated=self.simulated,
             serial=options.serial,
             lot=options.lot,
+            operator=options.operator,
             station=station.name,
             load_board=options.board.name,
             instruments=tuple(
@@ -118,7 +121,8 @@ class Session:
                 for name, each in station.instruments.items()
             ),
             plan=options.plan,
-            checksum=checksum_of(self.part.folder),
+            checksum=options.checksum,
+            limits=str(options.limits),
             seed=options.seed if self.simulation else self.connection.served.get("seed"),
             sim_set=self.simulation.sim_set if self.simulation else self.connection.served.get("sim_set", {}),
             table=table_of(self.part.entries),

@@ -36,12 +36,13 @@ class Shared:
         session, dut = self._session, self._session.dut
         rails = session.part.supply_set(self._case.entry)
         conditions = (arguments, tuple(rails.items()), celsius)
-        if (method, conditions) not in session.readings:
+        key = (method, conditions, dut.pace)
+        if key not in session.readings:
             dut.reset()
             dut.set_temperature(celsius)
             dut.bench.wanted_rails = dict(rails)
             session.begin_episode(f"{method.__qualname__}{conditions}")
             reading = method(*arguments)
             session.check_overstress()
-            session.readings[method, conditions] = dut.temperature(), reading
-        return session.readings[method, conditions]
+            session.readings[key] = dut.temperature(), reading
+        return session.readings[key]

@@ -6,6 +6,7 @@ every folder proves all three whole. Otherwise both files are made anew.
 
 import csv
 import hashlib
+import io
 import os
 import re
 from collections import Counter
@@ -60,6 +61,7 @@ class Lot:
         # The last verdict of each serial number, and how many stand at each verdict.
         self.verdicts: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
+        self.tests = 0
 
     def __enter__(self) -> "Lot":
         from filelock import Timeout
@@ -69,7 +71,9 @@ class Lot:
             try:
                 self._lock.acquire()
             except Timeout:
-                raise BenchError(f"{self.folder} is in use by another run; end it, or name another lot") from None
+                raise BenchError(
+                    f"{self.folder} is in use by another run; end it, or name another lot"
+                ) from None
         try:
             self.recover()
         except BaseException:
@@ -85,16 +89,16 @@ class Lot:
         with self._writing():
             folders = {path.parent.name: path.parent for path in self.folder.glob(f"*/{RUN_FILE}")}
             rows = self._listed()
-            whole = [row["run"] for row in rows], (self.folder / STDF_FILE).is_file()
-            if folders and (sorted(whole[0]) != sorted(folders) or not whole[1]):
+            listed = {row["run"] for row in rows}
+            if lost := listed - folders.keys():
+                # Rebuilding now would drop those units from the lot.
+                raise InputError(
+                    f"{self.folder} has lost the run {min(lost)}; put it back, or delete {UNITS_FILE} to go on without it"
+                )
+            if folders and (listed != folders.keys() or not (self.folder / STDF_FILE).is_file()):
                 self._rebuild(folders.values())
                 rows = self._listed()
-            elif not folders:
-                rows = []
-                for name in (STDF_FILE, UNITS_FILE):
-                    if (self.folder / name).exists():
-                        raise InputError(f"{self.folder} has lost its run folders; put them back, or move it")
-        self.verdicts, self.counts = {}, Counter()
+        self.verdicts, self.counts, self.tests = {}, Counter(), 0
         for row in rows:
             self._note(row["serial"], row["verdict"])
         if rows and (rows[0]["checksum"], rows[0]["limits"]) != self._terms:
@@ -113,12 +117,13 @@ class Lot:
             self.counts[self.verdicts[serial]] -= 1
         self.verdicts[serial] = verdict
         self.counts[verdict] += 1
+        self.tests += 1
 
     def _listed(self) -> list[dict[str, str]]:
         """No rows, if the file is not as it was written."""
         try:
             text = (self.folder / UNITS_FILE).read_bytes().decode("utf-8")
-            header, *rows = csv.reader(text.splitlines(keepends=True))
+            header, *rows = csv.reader(io.StringIO(text, newline=""))
             listed = [dict(zip(header, map(unguard, row), strict=True)) for row in rows]
         except (FileNotFoundError, ValueError, csv.Error):
             return []

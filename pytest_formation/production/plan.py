@@ -36,7 +36,7 @@ class _PlanFile(BaseModel):
 class Plan:
     # In the table's order.
     cases: Mapping[str, Entry]
-    # For each entry, the index in `PRODUCTION` of the pace that is tried first.
+    # For each case, the index in `PRODUCTION` of the pace that is tried first.
     first_pace: Mapping[str, int]
     bins: tuple[BinRule, ...]
 
@@ -62,16 +62,18 @@ def load_plan(part: Part, *, all_cases: bool = False) -> Plan:
             cases |= {case.case_id: case for case in _narrowed(entry, rules)}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    first_pace = {
-        entry.spec: max((step for glob, step in file.pace.items() if matches(entry.spec, [glob])), default=1) - 1
-        for entry in part.entries
-    }
+    first_pace = dict.fromkeys(cases, 0)
+    for glob, step in file.pace.items():
+        named = [name for name, case in cases.items() if matches(name, [glob]) or matches(case.spec, [glob])]
+        first_pace |= dict.fromkeys(named, step - 1)
     return Plan(cases, first_pace, tuple(file.bins))
 
 
 def wiring_order(case: Entry) -> tuple[str, ...]:
     """A sort key that keeps together the cases of one block in one set-up, which share most relays."""
-    words = {name: each for name, each in case.conditions.items() if isinstance(each, str) and name != "supply"}
+    words = {
+        name: each for name, each in case.conditions.items() if isinstance(each, str) and name != "supply"
+    }
     return case.spec.partition(".")[0], *(words[name] for name in sorted(words))
 
 
@@ -93,7 +95,11 @@ def _check_names(part: Part, file: _PlanFile) -> None:
     family = Family.read(part.folder)
     entries = [entry for variant in family.codes for entry in family.part(variant, part.package).entries]
     specs = {entry.spec for entry in entries}
-    globs = [*file.pace, *(glob for rule in file.cases for glob in rule.specs)]
+    # A case is named by its entry, a hyphen and its choices.
+    globs = [
+        glob for glob in file.pace if not any(matches(c.case_id, [glob]) for e in entries for c in e.cases())
+    ]
+    globs += [glob for rule in file.cases for glob in rule.specs]
     for glob in [*globs, *(glob for rule in file.bins for glob in rule.specs)]:
         if not any(matches(spec, [glob]) for spec in specs | {"contact"}):
             raise InputError(f"there is no entry '{glob}'; {nearest(glob, specs)}")

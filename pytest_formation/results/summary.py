@@ -30,7 +30,7 @@ def summarize(run: Run) -> list[Line]:
     lines += _reasons("Not measured", "not_measured", results, "yellow")
     lines += [Line("")] if lines else []
     lines += _closing(run, results)
-    return [Line(_printable(text), style) for text, style in lines]
+    return [Line(printable(text), style) for text, style in lines]
 
 
 def coverage(results: Sequence[Outcome]) -> str:
@@ -91,6 +91,7 @@ def _closing(run: Run, results: Sequence[Outcome]) -> Iterator[Line]:
     verdict = run.verdict.upper() + (" (SIMULATED)" if info.simulated else "")
     facts = f"{coverage(results)}, station time {duration_text(run.station_seconds)}"
     style: Style = "green" if run.verdict == "pass" else "red"
+    facts += f", bin {run.bin.hard}/{run.bin.soft} {run.bin.name}" if run.bin else ""
     yield Line(f"{verdict}  {', '.join(filter(None, unit))}: {facts}", style)
     if info.simulated:
         seed = "" if info.seed is None else f" (seed {info.seed})"
@@ -98,6 +99,6 @@ def _closing(run: Run, results: Sequence[Outcome]) -> Iterator[Line]:
     yield Line(f"Results: {run.folder}")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Without the control characters by which a serial number or a reply could repaint the terminal."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

@@ -18,29 +18,35 @@ _Result = TypeVar("_Result")
 _BATCH = 12
 
 
-def prove_entries(part: str, specs: Sequence[str], seed: int, jobs: int) -> Iterator[Proof]:
+def prove_entries(
+    part: str, specs: Sequence[str], seed: int, jobs: int, plan: str = "full"
+) -> Iterator[Proof]:
     batches = [specs[first : first + _BATCH] for first in range(0, len(specs), _BATCH)]
-    for proofs in _each(partial(_prove_batch, part, seed), batches, jobs):
+    for proofs in _each(partial(_prove_batch, part, plan, seed), batches, jobs):
         yield from proofs
 
 
-def study_specimens(part: str, specs: Sequence[str], seeds: Sequence[int], jobs: int) -> Iterator[Study]:
+def study_specimens(
+    part: str, specs: Sequence[str], seeds: Sequence[int], jobs: int, plan: str = "full"
+) -> Iterator[Study]:
     """Each seed is another part on another bench."""
-    return _each(partial(_study_seed, part, specs), seeds, jobs)
+    return _each(partial(_study_seed, part, plan, specs), seeds, jobs)
 
 
-def _prove_batch(part: str, seed: int, specs: Sequence[str]) -> list[Proof]:
+def _prove_batch(part: str, plan: str, seed: int, specs: Sequence[str]) -> list[Proof]:
     return _on_bench(
-        part, specs, seed, lambda bench: [prove(bench, bench.part.entry(s), seed) for s in specs]
+        part, plan, specs, seed, lambda bench: [prove(bench, bench.part.entry(s), seed) for s in specs]
     )
 
 
-def _study_seed(part: str, specs: Sequence[str], seed: int) -> Study:
-    return _on_bench(part, specs, seed, lambda bench: study_specimen(bench, seed))
+def _study_seed(part: str, plan: str, specs: Sequence[str], seed: int) -> Study:
+    return _on_bench(part, plan, specs, seed, lambda bench: study_specimen(bench, seed))
 
 
-def _on_bench(part: str, specs: Sequence[str], seed: int, work: Callable[[TrialBench], _Result]) -> _Result:
-    arguments = [f"--dut={part}", "--simulate", "--dut-plan=full", f"--sim-seed={seed}"]
+def _on_bench(
+    part: str, plan: str, specs: Sequence[str], seed: int, work: Callable[[TrialBench], _Result]
+) -> _Result:
+    arguments = [f"--dut={part}", "--simulate", f"--dut-plan={plan}", f"--sim-seed={seed}"]
     arguments += [f"--dut-spec={spec}" for spec in specs]
     return with_plan(arguments, lambda session, items: work(TrialBench(session, items)))
 

@@ -1,0 +1,75 @@
+"""Whether a quick reading will do, and which pace each case has turned out to need."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..bench.pace import PRODUCTION
+from ..results.measurement import Measurement
+
+# The most of its tolerance that a result's uncertainty may be.
+ENOUGH = 0.25
+SLOWEST = len(PRODUCTION) - 1
+# A longer aperture that takes less than this off the uncertainty has met the instruments' accuracy.
+_WORTHWHILE = 0.9
+
+
+def coarseness(rows: Iterable[Measurement]) -> float:
+    """The greatest uncertainty, as a fraction of its tolerance, that a longer aperture could lessen."""
+    return max(
+        (
+            row.uncertainty / row.tolerance
+            for row in rows
+            if _weighed(row) and row.uncertainty and row.tolerance
+        ),
+        default=0.0,
+    )
+
+
+def is_close(rows: Iterable[Measurement]) -> bool:
+    """Whether a verdict hangs on the uncertainty, or there is none for want of digits."""
+    return any(
+        row.verdict in ("error", "marginal") or abs(row.margin or 0.0) < (row.uncertainty or 0.0)
+        for row in rows
+        if _weighed(row)
+    )
+
+
+def has_failed(rows: Iterable[Measurement]) -> bool:
+    """Beyond doubt. A second try could only let an intermittent part through."""
+    return any(row.verdict == "fail" and not is_close([row]) for row in rows)
+
+
+def _weighed(row: Measurement) -> bool:
+    """A level at which the part was tried and worked is known as well at any pace."""
+    return row.margin is not None and not (row.kind == "capability" and row.relation)
+
+
+def will_do(tries: Mapping[int, Sequence[Measurement]]) -> bool:
+    """Whether the last of a case's tries, by index of pace, is the one to keep."""
+    step = max(tries)
+    rows = tries[step]
+    if step == SLOWEST or has_failed(rows):
+        return True
+    if is_close(rows):
+        return False
+    # The slowest pace takes many times as long, and cannot help where the best meter has not.
+    no_better = step - 1 in tries and coarseness(rows) > _WORTHWHILE * coarseness(tries[step - 1])
+    return coarseness(rows) <= ENOUGH or (no_better and PRODUCTION[step].best_meter)
+
+
+class Habits:
+    """A case starts at a slower pace once two good units in a row have needed it."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, int] = {}
+        self._last_needed: dict[str, int] = {}
+
+    def first_pace(self, case: str, stated: int) -> int:
+        return self._first.get(case, stated)
+
+    def learn(self, case: str, tries: Mapping[int, Sequence[Measurement]]) -> None:
+        if any(row.verdict != "pass" for row in tries[max(tries)]):
+            return
+        best = max(ENOUGH, coarseness(tries[max(tries)]) / _WORTHWHILE)
+        needed = min(step for step, rows in tries.items() if coarseness(rows) <= best)
+        self._first[case] = min(needed, self._last_needed.get(case, min(tries)))
+        self._last_needed[case] = needed
