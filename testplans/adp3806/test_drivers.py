@@ -1,0 +1,49 @@
+"""The gate drivers."""
+
+import pytest
+
+from pytest_formation.methods import capture, leakage, switching
+from pytest_formation.uncertainty import nominal
+
+from .stimulus import COMP_HIGH, above, hold_comp, on_resistance, switch_point
+from .timing import loaded_drives
+
+# Refresh pulses lift the mean of DRVL to about 0.35 V.
+REFRESHING_VOLTS = 0.1
+
+
+@pytest.mark.spec("drive.resistance")
+def test_on_resistance(dut, entry, record):
+    record(on_resistance(dut, *(entry.conditions[name] for name in ("pin", "state", "load"))))
+
+
+@pytest.mark.spec("drive.edge_time")
+def test_edge_time(dut, entry, record, shared):
+    pin = entry.conditions["pin"]
+    wave, load = shared(loaded_drives, dut)[pin], dut.component(f"{pin.lower()}_1n")
+    capture.plot(dut, "Gate drive into 1 nF", {pin: wave})
+    record(switching.edge_time(wave, entry.conditions["edge"]) * nominal(load) / load)
+
+
+@pytest.mark.spec("drive.overlap_delay")
+def test_overlap_delay(dut, entry, record, shared):
+    waves, falling = shared(loaded_drives, dut), entry.conditions["falling"]
+    capture.plot(dut, "Gate drives into 1 nF", waves)
+    record(switching.dead_time(waves[falling], waves["DRVH" if falling == "DRVL" else "DRVL"]))
+
+
+@pytest.mark.spec("drive.sw_current")
+def test_sw_current(dut, entry, record):
+    dut.close("shutdown", "bst_on_sw")
+    record(leakage.pin_current(dut, "SW", entry.conditions["level"]))
+
+
+@pytest.mark.spec("drive.refresh_threshold")
+def test_refresh_threshold(dut, record):
+    hold_comp(dut, COMP_HIGH)
+    boost = dut.force("BST", 6.5)
+    record(
+        switch_point(
+            boost.force_voltage, lambda: above(dut, "DRVL", REFRESHING_VOLTS), 6.5, 2.0, 0.01, boost.forced
+        )
+    )
