@@ -10,6 +10,8 @@ TOLERANCE = 1e-12
 # Rounding behind a gain of a billion can put a solution just outside each of two neighbouring regions.
 _LOOSE_TOLERANCE = 1e-6
 _MOST_CORNERS = 1000
+_MOST_REFINEMENTS = 6
+_REFINED = 1e-7
 
 
 def walk(
@@ -37,9 +39,12 @@ def walk(
             matrix = system.matrix(passed, rate)
             target[:size] -= np.linalg.solve(matrix[:, :size], matrix @ target - history)
         else:
-            # The second pass wins back the digits that high gain costs the first.
-            for _ in range(2):
-                target[:size] -= region.inverse @ (region.matrix @ target - history)
+            # Later passes win back the digits that high gain costs the first.
+            for _ in range(_MOST_REFINEMENTS):
+                correction = region.inverse @ (region.matrix @ target - history)
+                target[:size] -= correction
+                if correction @ correction < _REFINED**2:
+                    break
 
         beyond = system.guards @ target
         outside = np.where(passed, -beyond, beyond) * active

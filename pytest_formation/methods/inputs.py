@@ -2,12 +2,13 @@
 
 from ..bench.pace import Care
 from ..bench.roles import Aperture
-from ..uncertainty import Reading, nominal
-from .amplifier import LONG_APERTURE
+from ..uncertainty import Reading, mean_of, nominal
 from .jig import Amplifier
 
 _PROBE_AMPS = 5e-6
 _PROBE_VOLTS = 10.0
+_REVERSALS = 40
+_ONE_READING = Aperture(10, 1)
 
 
 def bias_currents(amplifier: Amplifier) -> tuple[Reading, ...]:
@@ -40,19 +41,25 @@ def high_common_mode_impedance(amplifier: Amplifier, span: float) -> Reading:
     """Gigaohms, from one input to ground: what 10 MΩ in series loses as both inputs move by `span`."""
     centre = amplifier.mid_supply
     levels = (centre - span / 2, centre + span / 2)
-    changes = [
-        _output_change(amplifier, "DRIVE_P", levels, "fine", "jig.tie_inputs", *series)
-        for series in ((), ("jig.p_10meg",))
-    ]
+    changes = []
+    for series in ((), ("jig.p_10meg",)):
+        amplifier.wire_common_mode(*series)
+        changes.append(_output_change(amplifier, "DRIVE_P", levels, "fine"))
     return amplifier.dut.component("jig.p_10meg") * span * amplifier.gain / (changes[0] - changes[1])
 
 
 def high_differential_impedance(amplifier: Amplifier, peak: float) -> Reading:
-    """Gigaohms between the inputs: how much of the other input's swing gets across 10 MΩ to ground."""
-    direct, through = (
-        _output_change(amplifier, "DRIVE_N", (-peak, peak), LONG_APERTURE, *series)
-        for series in ((), ("jig.p_10meg",))
-    )
+    """Gigaohms between the inputs: how much of the other input's swing gets across 10 MΩ to ground.
+
+    That is a few picoamperes, no more than the 1/f current noise, so the swing is reversed many times.
+    """
+    changes = []
+    for series in ((), ("jig.p_10meg",)):
+        amplifier.wire(*series)
+        swings = [_output_change(amplifier, "DRIVE_N", (-peak, peak), _ONE_READING) for _ in range(_REVERSALS)]
+        # The scatter between reversals is the noise; the meter's gain error is common to both changes.
+        changes.append(mean_of([nominal(swing) for swing in swings]))
+    direct, through = changes
     return amplifier.dut.component("jig.p_10meg") * direct / (direct - through)
 
 
@@ -76,9 +83,8 @@ def differential_impedance(amplifier: Amplifier) -> Reading:
 
 
 def _output_change(
-    amplifier: Amplifier, net: str, levels: tuple[float, float], care: Care | Aperture, *relays: str
+    amplifier: Amplifier, net: str, levels: tuple[float, float], care: Care | Aperture
 ) -> Reading:
-    amplifier.wire(*relays)
     outputs = []
     for level in levels:
         amplifier.dut.force(net, level)

@@ -34,7 +34,7 @@ class Preamp:
 
 
 WIDE_PREAMP = Preamp("jig.noise_wide", "NOISE_WIDE", 1.0, 40_000)
-SLOW_PREAMP = Preamp("jig.noise_slow", "NOISE_SLOW", 100.0, 20_000)
+SLOW_PREAMP = Preamp("jig.noise_slow", "NOISE_SLOW", 200.0, 20_000)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """For one entry: does the measured value follow the true one, and is each bound judged rightly?"""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -127,8 +128,9 @@ def _moved_typical(entry: Entry, usual: Sequence[Result], decibels: bool) -> Tri
     doubt = max(each.measurement.uncertainty or 0.0 for each in usual)
     assert entry.typ is not None
     centre = entry.typ if entry.typ.terms else Level(usual[0].truth)
-    move = _TYPICAL_MOVE_DECIBELS if decibels else _TYPICAL_MOVE * centre.offset or 5 * doubt
-    if any(each.measurement.relation for each in usual) or abs(move) < 2 * doubt:
+    size = _TYPICAL_MOVE_DECIBELS if decibels else _TYPICAL_MOVE * centre.offset
+    move = math.copysign(max(abs(size), 3 * doubt), size)
+    if any(each.measurement.relation for each in usual) or doubt > abs(size) > 0:
         raise InputError(f"the bench cannot resolve it: {describe(usual[0].measurement)}")
     return Trial("moved", None, _shifted(centre, move), "typical")
 
