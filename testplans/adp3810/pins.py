@@ -63,9 +63,11 @@ def headroom(dut: Dut, pin: str, amps: float) -> Reading:
     """How far below VCC an output is while it gives `amps`."""
     drawn = draw(dut, pin, amps)
     volts = dut.volts("VCC", low=pin, expected=1.0)
+    # An open path would read as no drop at all.
+    from_ground = dut.rail_voltage("VCC") - dut.volts(pin, expected=dut.rails["VCC"])
     dut.release(pin)
-    if nominal(volts) <= expanded(volts):
-        raise PartFault(f"{pin} reads no lower than VCC")
+    if abs(nominal(volts - from_ground)) > 2 * expanded(volts - from_ground):
+        raise PartFault(f"{pin} is {nominal(volts):.3g} V or {nominal(from_ground):.3g} V below VCC")
     return volts * amps / drawn
 
 

@@ -1,6 +1,7 @@
 """The Typical Performance Characteristics that are taken at DC. Each point is judged as its entry is."""
 
 from pytest_formation.methods import curves, regulation
+from pytest_formation.methods.temperature_sweep import TemperatureSweep, by_name
 
 from . import charger, loops, pins
 
@@ -8,7 +9,7 @@ TEMPERATURES = (-40, -20, 0, 25, 45, 65, 85)
 SUPPLIES = (2.7, 4, 6, 8, 10, 12, 14, 16)
 AXES = {"temperature": ("Temperature / °C", "°C"), "VCC": ("VCC / V", "V")}
 
-sweep = curves.TemperatureSweep()
+sweep = TemperatureSweep()
 
 
 def conditions(dut, spec):
@@ -112,12 +113,12 @@ def test_full_scale_against_supply(dut, check):
 
 
 def test_voltage_sense_against_temperature(dut, check, shared):
-    for spec, points in curves.by_name(shared(sweep.run, dut).of(voltage_sense)).items():
+    for spec, points in by_name(shared(sweep.run, dut).of(voltage_sense)).items():
         show(dut, check, VOLTAGE_SENSE_FIGURES[spec], spec, "temperature", points)
 
 
 def test_voltage_sense_against_supply(dut, check):
-    for spec, points in curves.by_name(against_supply(dut, voltage_sense)).items():
+    for spec, points in by_name(against_supply(dut, voltage_sense)).items():
         show(dut, check, VOLTAGE_SENSE_FIGURES[spec] + 1, spec, "VCC", points)
 
 

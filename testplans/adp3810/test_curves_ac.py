@@ -17,11 +17,11 @@ OUT_SLEW = 600.0
 PREAMP_SETTLES = 60.0
 
 
-def open_loop_response(dut, check, figure, spec, net, to_input):
+def open_loop_response(loop, check, figure, spec, net, to_input):
     """OUT over an amplifier's input, which is `to_input` times `net`, as the loop follows a sine."""
-    setting = nominal(dut.volts("SET", care="coarse"))
+    dut = loop.dut
     dut.release("SET")
-    sines = Sines(drive=0.5, output=0.5, slew=OUT_SLEW, offset=round(setting, 3))
+    sines = Sines(drive=0.5, output=0.5, slew=OUT_SLEW, offset=round(loop.setting, 3))
     ratios = response(dut, FREQUENCIES, sines, near=1.0, drive="SET", reference=net)
     turned = math.pi if nominal(to_input) < 0 else 0.0
     size = to_input * math.copysign(1, nominal(to_input))
@@ -41,22 +41,22 @@ def open_loop_response(dut, check, figure, spec, net, to_input):
 
 def test_current_amplifier_response(dut, check):
     conditions = dut.part.entry("current.gain").conditions
-    loops.close_current_loop(dut, conditions["VCTRL"], conditions["out"], "probe.out")
+    loop = loops.close_current_loop(dut, conditions["VCTRL"], conditions["out"], "probe.out")
     inner = dut.part.constants["INNER_OHMS"]
-    open_loop_response(dut, check, 10, "current.gain", "RCS", -inner / (inner + dut.component("r3")))
+    open_loop_response(loop, check, 10, "current.gain", "RCS", -inner / (inner + dut.component("r3")))
 
 
 def test_voltage_amplifier_response(dut, check):
-    loops.close_voltage_loop(dut, dut.part.entry("voltage.gain").conditions["out"], "probe.out")
-    open_loop_response(dut, check, 11, "voltage.gain", "BATTERY", dut.volts("VREF") / dut.volts("BATTERY"))
+    loop = loops.close_voltage_loop(dut, dut.part.entry("voltage.gain").conditions["out"], "probe.out")
+    open_loop_response(loop, check, 11, "voltage.gain", "BATTERY", dut.volts("VREF") / dut.volts("BATTERY"))
 
 
 def test_reference_rejection(dut, check):
     preamp = noise.WIDE_PREAMP
-    dut.close("probe.reference", "jig.preamp", "ripple.VCC")
+    dut.close("probe.reference", "jig.preamp")
     dut.wait(PREAMP_SETTLES)
     points = []
-    for ratio in ripple_response(dut, "VCC", FREQUENCIES, Sines(drive=1.0, output=1.0), preamp.output):
+    for ratio in ripple_response(dut, "VCC", FREQUENCIES, Sines(drive=2.0, output=1.0), preamp.output):
         gain = dut.component(preamp.name) * math.sqrt(noise.preamp_power_gain(dut, preamp, ratio.hertz))
         points.append(replace(ratio, size=gain / ratio.size))
     curves.plot(dut, 5, "Reference PSRR", "Frequency / Hz", "PSRR / dB", {"no load": decibels(points)}, "x")
