@@ -58,7 +58,9 @@ class _Sheet:
         self.results = outcomes(table.values(), (each for run in runs for each in run.measurements))
         self.numbers = {(each.row, each.in_table): number for number, each in enumerate(self.results)}
         self.coverage = coverage(self.results)
-        self.sections = by_section(each for each in self.results if each.measurements or self._mostly_run)
+        # A few chosen entries, or a set of curves, would be lost in an otherwise empty table.
+        sparse = 4 * sum(each.in_table and bool(each.measurements) for each in self.results) < len(table)
+        self.sections = by_section(each for each in self.results if each.measurements or not sparse)
         counts = Counter(each.verdict for each in self.results)
         self.tally = {verdict: counts[verdict] for verdict in SEVERITY if counts[verdict]}
         self.tightest = margins.tightest(self.results, _TIGHTEST_PASSES)
@@ -68,11 +70,6 @@ class _Sheet:
         lots = dict.fromkeys(map(lot_name, runs))
         self.lot_colours = {lot: COLOURS[index % len(COLOURS)] for index, lot in enumerate(lots)}
         self.curves, self.plots = self._figures()
-
-    @property
-    def _mostly_run(self) -> bool:
-        """A few chosen entries, or a set of curves, would be lost in an otherwise empty table."""
-        return 4 * len(self._runs_by_measurement) >= len(self.results) * len(self.runs)
 
     def run_of(self, measurement: Measurement) -> Run:
         return self._runs_by_measurement[id(measurement)]

@@ -36,7 +36,7 @@ def summarize(run: Run) -> list[Line]:
 def coverage(results: Sequence[Outcome]) -> str:
     """`198 of 200 entries measured`, and the number of checks beside them."""
     entries = [each for each in results if each.in_table]
-    checks = sum(len(each.measurements) for each in results if not each.in_table)
+    checks = len(results) - len(entries)
     pieces = [f"{sum(each.measured for each in entries)} of {len(entries)} entries measured"] * bool(entries)
     pieces += [f"{checks} check{'s' * (checks != 1)}"] * bool(checks)
     return ", ".join(pieces) or "nothing measured"
