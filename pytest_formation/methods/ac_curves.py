@@ -1,0 +1,153 @@
+"""An amplifier's curves against frequency and time. Rejections are referred to its input."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from uncertainties import umath
+
+from ..bench.roles import Window
+from ..bench.waveform import Waveform
+from ..uncertainty import expanded, nominal
+from .capture import pulse_response
+from .curves import Points, decades
+from .jig import Amplifier
+from .noise import SLOW_PREAMP, WIDE_PREAMP, output_spectrum, preamp_power_gain
+from .response import Ratio, Sines, decibels, response, ripple_response
+from .samples import mean_power
+
+COMMON_MODE = "common mode"
+
+_PREAMP_HERTZ, _PREAMP_SETTLES = 30e3, 60.0
+_SMALL_STEP = 0.5
+# Far too fast for a meter to follow.
+_TRIM_HERTZ = 100e3
+_BRIDGE = ("jig.p_1meg", "jig.n_1meg")
+# Each preamplifier, and the band that it is used for.
+_NOISE_BANDS = ((SLOW_PREAMP, 0.1, 21.5), (WIDE_PREAMP, 21.5, 10e3))
+
+
+def gain(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> list[Ratio]:
+    """An op amp's is that of a follower."""
+    amplifier.wire()
+    return response(amplifier.dut, frequencies, sines, near=amplifier.gain)
+
+
+def open_loop_gain(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> list[Ratio]:
+    """An op amp's output over the sine at its summing junction, as an inverter in the `sweep_jig`."""
+    amplifier.wire(*_BRIDGE, "jig.sense_apart", "sweep.sense_sum", loop="sweep.bridge")
+    amplifier.dut.ground("DRIVE_P")
+    ratios = _signal_response(amplifier, frequencies, sines, "DRIVE_N")
+    return [replace(ratio, radians=ratio.radians + math.pi) for ratio in ratios]
+
+
+def rejections(
+    amplifier: Amplifier, frequencies: Sequence[float], sines: Sines, *against: str
+) -> dict[str, Points]:
+    """In dB, `against` `COMMON_MODE` and rails by name: the gain of a signal over that of each.
+
+    The frequencies must rise. An op amp works in the `sweep_jig`'s bridge, which itself rejects 128 dB.
+    """
+    _wire_for_rejection(amplifier)
+    signal = decibels(_signal_response(amplifier, frequencies, sines, "DRIVE_P"))
+    return {
+        name: [
+            (hertz, wanted - unwanted)
+            for (hertz, wanted), (_, unwanted) in zip(
+                signal, decibels(_leak(amplifier, name, frequencies, sines)), strict=True
+            )
+        ]
+        for name in against
+    }
+
+
+def output_impedance(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> Points:
+    """Ohms, as the lower arm of a divider with the jig's 2 kΩ load. It needs the `sweep_jig`."""
+    dut = amplifier.dut
+    amplifier.wire("jig.load_2k")
+    ratios = response(dut, frequencies, sines, near=1e-3, drive="LOAD_RETURN", reference="LOAD_RETURN")
+    return [(each.hertz, dut.component("jig.load_2k") * each.size / abs(1 - each.phasor)) for each in ratios]
+
+
+def noise_density(amplifier: Amplifier, near: float) -> Points:
+    """V/√Hz at the input, from 0.1 Hz to 10 kHz, less the bench's own. `near` is the density at 1 kHz."""
+    size, points = abs(amplifier.gain), []
+    for preamp, lowest, highest in _NOISE_BANDS:
+        # Flicker noise lifts the slow band.
+        level = near * size * (2 if preamp is SLOW_PREAMP else 1)
+        frequencies, power, floor, errors = output_spectrum(amplifier, preamp, level)
+        for low, high in pairwise(decades(lowest, highest)):
+            inside = (frequencies >= low) & (frequencies < high)
+            own = (mean_power(power[inside]) - mean_power(floor[inside])) * errors
+            density = umath.sqrt(own) / size if nominal(own) > expanded(own) / 2 else math.nan
+            points.append((math.sqrt(low * high), density))
+    return points
+
+
+def step_response(
+    amplifier: Amplifier, rest: float, active: float, width: float, *relays: str
+) -> tuple[Waveform, Waveform]:
+    """The output and the input about one pulse, which takes the output from `rest` to `active` and back.
+
+    A small step is AC-coupled, so it starts from zero.
+    """
+    amplifier.wire(*relays)
+    step = active - rest
+    if abs(step) < _SMALL_STEP:
+        window = Window(min(step, 0.0) - 0.8 * abs(step), max(step, 0.0) + 0.8 * abs(step), ac_coupled=True)
+    else:
+        window = Window(min(rest, active) - 0.15 * abs(step), max(rest, active) + 0.15 * abs(step))
+    levels = (rest / amplifier.gain, active / amplifier.gain)
+    return pulse_response(amplifier.dut, *levels, width, 2.2 * width, window)
+
+
+def _leak(amplifier: Amplifier, source: str, frequencies: Sequence[float], sines: Sines) -> list[Ratio]:
+    """The output over a sine on a rail, or on both inputs. Microvolts go through the preamplifier."""
+    dut = amplifier.dut
+
+    def sweep(band: Sequence[float], levels: Sines, output: str, settling: float) -> list[Ratio]:
+        if not band:
+            return []
+        dut.wait(settling)
+        if source != COMMON_MODE:
+            return ripple_response(dut, source, band, replace(levels, offset=0.0), output)
+        return response(dut, band, levels, near=1e-3, output=output)
+
+    _wire_for_rejection(amplifier)
+    if source == COMMON_MODE:
+        dut.ground()
+        dut.close("jig.tie_inputs")
+    elif amplifier.kind == "op_amp":
+        dut.ground("DRIVE_P", "DRIVE_N")
+    # The bridge's gain does for an op amp what the preamplifier does for the others.
+    slow = [] if amplifier.kind == "op_amp" else [each for each in frequencies if each <= _PREAMP_HERTZ]
+    dut.close("jig.preamp")
+    amplified = sweep(slow, Sines(sines.drive, 4.0, offset=sines.offset), WIDE_PREAMP.output, _PREAMP_SETTLES)
+    dut.open("jig.preamp")
+    preamp = dut.component(WIDE_PREAMP.name)
+    return [
+        replace(each, size=each.size / preamp / math.sqrt(preamp_power_gain(dut, WIDE_PREAMP, each.hertz)))
+        for each in amplified
+    ] + sweep(frequencies[len(slow) :], sines, "PROBE_OUT", 0.0)
+
+
+def _wire_for_rejection(amplifier: Amplifier) -> None:
+    if amplifier.kind == "op_amp":
+        amplifier.wire(*_BRIDGE, loop="sweep.bridge")
+        amplifier.dut.ground("DRIVE_N")
+    else:
+        amplifier.wire()
+
+
+def _signal_response(
+    amplifier: Amplifier, frequencies: Sequence[float], sines: Sines, drive: str
+) -> list[Ratio]:
+    """About zero. The generator's own millivolts of offset are trimmed first, as a high gain would clip."""
+    dut, size = amplifier.dut, abs(amplifier.gain)
+    if amplifier.kind == "op_amp":
+        size = nominal(dut.component("sweep.feedback") / dut.component("sweep.into_n"))
+    dut.connect(dut.generator(), drive)
+    dut.generator().sine(_TRIM_HERTZ, sines.level(_TRIM_HERTZ, size))
+    offset = round(-nominal(dut.volts(drive, expected=0.0)), 4)
+    return response(dut, frequencies, replace(sines, offset=offset), near=size, drive=drive)

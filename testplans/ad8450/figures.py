@@ -1,0 +1,45 @@
+"""What the files of the `curves` plan share."""
+
+from typing import Any
+
+from pytest_formation.bench.dut import Dut
+from pytest_formation.datasheet.entry import Entry
+from pytest_formation.methods.jig import Amplifier
+from pytest_formation.methods.temperature_sweep import TemperatureSweep
+
+from .blocks import block_of
+
+SUPPLIES = {"split": "+25 V, -5 V", "dual": "±15 V"}
+SWEEP = TemperatureSweep()
+THREE_TEMPERATURES = (-40, 25, 85)
+TEMPERATURES = (-40, 0, 25, 55, 85)
+
+CELSIUS, HERTZ, MICROSECONDS = "Temperature / °C", "Frequency / Hz", "Time / µs"
+
+
+def case_of(dut: Dut, spec: str, **conditions: object) -> Entry:
+    """The first case of an entry that has these conditions."""
+    return next(
+        case for case in dut.part.entry(spec).cases() if conditions.items() <= case.conditions.items()
+    )
+
+
+def block(dut: Dut, spec: str, **conditions: object) -> Amplifier:
+    return block_of(dut, case_of(dut, spec, **conditions))
+
+
+def gains(dut: Dut, name: str) -> dict[str, Amplifier]:
+    """The PGIA or the PGDA at each gain, from the lowest, by the last part of its entries' ids."""
+    entries = [entry for entry in dut.part.entries if entry.spec.startswith(f"{name}.gain.")]
+    return {entry.spec.rpartition(".")[2]: block(dut, entry.spec) for entry in entries}
+
+
+def label(amplifier: Amplifier) -> str:
+    return f"gain {amplifier.gain:g}"
+
+
+def as_table(dut: Dut, spec: str) -> dict[str, Any]:
+    """An entry's min, typ, max and unit, for `check`."""
+    entry = dut.part.entry(spec)
+    levels = {name: getattr(entry, name) for name in ("min", "typ", "max")}
+    return {name: level.at(dut.rails) for name, level in levels.items() if level} | {"unit": entry.unit}

@@ -1,0 +1,297 @@
+"""Figures 23 to 39: the loop amplifiers, the op amp, the buffers and the current sharing amplifier."""
+
+import pytest
+
+from pytest_formation.bench.roles import Window
+from pytest_formation.methods import ac_curves, curves, inputs, ranges, search
+from pytest_formation.methods.capture import pulse_response
+from pytest_formation.methods.response import Sines, decibels, degrees
+from pytest_formation.methods.samples import crossing, level
+from pytest_formation.methods.temperature_sweep import by_name, by_temperature
+from pytest_formation.uncertainty import nominal
+
+from .budget import about, bound, follower_volts
+from .figures import (
+    CELSIUS,
+    HERTZ,
+    MICROSECONDS,
+    SUPPLIES,
+    SWEEP,
+    TEMPERATURES,
+    THREE_TEMPERATURES,
+    as_table,
+    block,
+    case_of,
+)
+
+SINES = Sines(4.0, 4.0, slew=1e6)
+CLAMPS = {"VCLN": 0.0, "VCLP": 5.0}
+
+
+def op_amp(dut):
+    return block(dut, "opamp.offset")
+
+
+def vint_buffer(dut):
+    return block(dut, "buffer.offset", amplifier="vint")
+
+
+def greatest(points):
+    return inputs.greatest(tuple(value for _, value in points))
+
+
+def over_the_input_range(dut, measure):
+    lines = {}
+    for supply, name in SUPPLIES.items():
+        dut.reset()
+        dut.power(supply)
+        span = search.bounds(dut, case_of(dut, "opamp.input_range", supply=supply))
+        lines[name] = measure(op_amp(dut), curves.evenly(*span, 7))
+    return lines
+
+
+def test_offset_against_common_mode(dut, check):
+    lines = over_the_input_range(dut, curves.against_common_mode)
+    curves.plot(dut, 23, "Op amp offset against common mode", "Common mode / V", "Offset / µV", lines)
+    for name, points in lines.items():
+        allowed = follower_volts(dut, "opamp", max(abs(nominal(volts)) for volts, _ in points))
+        check(f"Figure 23: greatest offset, {name}", greatest(points), **about(0.0, allowed, "µV"))
+
+
+def test_bias_against_common_mode(dut, check):
+    lines = over_the_input_range(dut, curves.bias_against_common_mode)
+    curves.plot(dut, 24, "Op amp bias current against common mode", "Common mode / V", "Current / nA", lines)
+    for name, points in lines.items():
+        check(f"Figure 24: greatest bias current, {name}", greatest(points), **as_table(dut, "opamp.bias"))
+
+
+@SWEEP.at(*TEMPERATURES)
+def op_amp_bias(dut):
+    return dict(zip(("OAVP", "OAVN"), inputs.bias_currents(op_amp(dut)), strict=True))
+
+
+def test_bias_against_temperature(dut, check, shared):
+    lines = by_name(shared(SWEEP.run, dut).of(op_amp_bias))
+    curves.plot(dut, 25, "Op amp bias current against temperature", CELSIUS, "Current / nA", lines)
+    limits = as_table(dut, "opamp.bias_over_temperature")
+    for pin, points in lines.items():
+        check(f"Figure 25: greatest bias current, {pin}", greatest(points), **limits)
+
+
+def on_each_supply(dut, spec, direction):
+    amps = {}
+    for supply, name in SUPPLIES.items():
+        dut.reset()
+        dut.power(supply)
+        amps[name] = ranges.short_circuit_current(block(dut, spec), direction)
+    return amps
+
+
+@SWEEP.at(*TEMPERATURES)
+def loop_source_current(dut):
+    return on_each_supply(dut, "loop.short_circuit.source", "source")
+
+
+@SWEEP.at(*TEMPERATURES)
+def share_sink_current(dut):
+    return on_each_supply(dut, "share.short_circuit.sink", "sink")
+
+
+@pytest.mark.parametrize(
+    ("figure", "measure", "spec", "title"),
+    [
+        (26, loop_source_current, "loop.short_circuit.source", "Loop amplifiers' source current"),
+        (38, share_sink_current, "share.short_circuit.sink", "Current sharing amplifier's sink current"),
+    ],
+    ids=["loop", "share"],
+)
+def test_output_current_against_temperature(dut, check, shared, figure, measure, spec, title):
+    lines = by_name(shared(SWEEP.run, dut).of(measure))
+    curves.plot(dut, figure, title, CELSIUS, "Current / mA", lines)
+    for name, points in lines.items():
+        check(
+            f"Figure {figure}: current at 25 °C, {name}", curves.value_at(points, 25), **as_table(dut, spec)
+        )
+        assert all(nominal(amps) > 0 for _, amps in points), "the current dies at some temperature"
+
+
+def test_open_loop_gain_and_phase(dut, check):
+    ratios = ac_curves.open_loop_gain(op_amp(dut), curves.decades(100, 10e6), SINES)
+    gain, phase = decibels(ratios), degrees(ratios)
+    curves.plot(dut, 27, "Op amp open-loop gain", HERTZ, "Gain / dB", {"gain": gain}, log="x")
+    curves.plot(dut, 27, "Op amp open-loop phase", HERTZ, "Phase / °", {"phase": phase}, log="x")
+    unity = curves.setting_at(gain, 0.0, log=True)
+    check("Figure 27: unity-gain frequency", unity, **as_table(dut, "opamp.gain_bandwidth"))
+    margin = 180 + curves.value_at(phase, nominal(unity), log=True)
+    # The table uses it as a follower, which must be stable.
+    check("Figure 27: phase margin", margin, min=0, max=180, unit="°")
+
+
+@pytest.mark.parametrize(("kind", "figure"), [("cmrr", 28), ("psrr", 29)])
+def test_rejection_against_frequency(dut, check, kind, figure):
+    against = (ac_curves.COMMON_MODE,) if kind == "cmrr" else ("AVCC", "AVEE")
+    lines = {}
+    for name, title in (("loop", "CC amplifier"), ("opamp", "op amp")):
+        found = ac_curves.rejections(
+            block(dut, f"{name}.{kind}"), curves.decades(10, 1e6, 2), SINES, *against
+        )
+        for source, points in found.items():
+            line = title if kind == "cmrr" else f"{source}, {title}"
+            lines[line] = points
+            check(
+                f"Figure {figure}: {kind.upper()} at 10 Hz, {line}",
+                points[0][1],
+                **as_table(dut, f"{name}.{kind}"),
+            )
+    curves.plot(dut, figure, f"{kind.upper()} against frequency", HERTZ, "Rejection / dB", lines, log="x")
+
+
+def test_noise_against_frequency(dut, check):
+    lines = {}
+    for name, title in (("loop", "CC amplifier"), ("opamp", "op amp"), ("buffer", "IMAX buffer")):
+        spec = f"{name}.noise"
+        lines[title] = points = ac_curves.noise_density(block(dut, spec), dut.part.entry(spec).expected)
+        check(
+            f"Figure 30: noise at 1 kHz, {title}",
+            curves.value_at(points, 1e3, log=True),
+            **as_table(dut, spec),
+        )
+    curves.plot(dut, 30, "Voltage noise", HERTZ, "Density / nV/√Hz", lines, log="xy")
+
+
+def transition(dut, check, figure, title, names, spec, rest, active):
+    """From where the input passes the resting output until the output has moved by the entry's `moved`."""
+    entry = dut.part.entry(spec)
+    width, window = 6 * entry.expected, Window(min(rest, active) - 0.5, max(rest, active) + 0.5)
+    waves = out, into = pulse_response(dut, rest, active, width, 2.2 * width, window)
+    lines = dict(zip(names, map(curves.samples, waves), strict=True))
+    curves.plot(dut, figure, title, MICROSECONDS, "Voltage / V", lines)
+    before, slope = level(out, out.start, -0.05 * width), "rising" if active > rest else "falling"
+    moved = before + entry.conditions["moved"] * (1 if active > rest else -1)
+    time = crossing(out, moved, slope) - crossing(into, before, slope)
+    check(f"Figure {figure}: transition time", time, **as_table(dut, spec))
+
+
+def test_cc_to_cv_transition(dut, check):
+    """Both amplifiers follow their set pins. ISET is on ground, and VSET steps below it and back."""
+    dut.close("cv.charge", "jig.follower", "cc.follower")
+    transition(dut, check, 31, "CC to CV transition", ("VINT", "VSET"), "loop.transition_time", 2.0, -2.0)
+
+
+def test_sharing_transition(dut, check):
+    """The load holds the bus, as another channel would, while ISMEA is below it."""
+    block(dut, "share.transition_time").wire("jig.load_2k")
+    transition(
+        dut, check, 39, "Current sharing transition", ("CSH", "ISMEA"), "share.transition_time", -3.0, 1.5
+    )
+
+
+def against_clamp(dut, pin):
+    """Drive VINT far beyond a clamp, as the table has them."""
+    dut.reset()
+    dut.close("vint")
+    # VCLN rests on ground.
+    dut.force("VCLP", CLAMPS["VCLP"])
+    dut.force("DRIVE_P", CLAMPS[pin] + (3.0 if pin == "VCLP" else -3.0))
+
+
+@SWEEP.at(*TEMPERATURES)
+def beyond_clamps(dut):
+    beyond = {}
+    for pin in CLAMPS:
+        against_clamp(dut, pin)
+        beyond[f"VCTRL less {pin}"] = dut.volts("VCTRL", low=pin, expected=1.0)
+    return beyond
+
+
+def clamp_limits(dut):
+    """How far VCTRL may pass a clamp."""
+    entry = dut.part.entry("buffer.clamped_swing_over_temperature")
+    return {"min": entry.min.offset, "max": entry.max.offset, "unit": entry.unit}
+
+
+def test_clamps_against_temperature(dut, check, shared):
+    lines = by_name(shared(SWEEP.run, dut).of(beyond_clamps))
+    curves.plot(dut, 32, "VCTRL beyond its clamps against temperature", CELSIUS, "Voltage / V", lines)
+    for name, points in lines.items():
+        check(f"Figure 32: greatest {name}", greatest(points), **clamp_limits(dut))
+
+
+@SWEEP.at(*THREE_TEMPERATURES)
+def swing_against_load(dut):
+    """A current load stands for the resistor to ground that would draw as much."""
+    dut.power("dual")
+    buffer, lines = vint_buffer(dut), {}
+    for sign in (1, -1):
+        buffer.wire()
+        buffer.drive(13.0 * sign)
+        points = curves.against_load(dut, "VCTRL", [sign * a for a in curves.decades(1e-4, 30e-3, 2)], 14.0)
+        # Beyond its current limit the output gives way, and a voltage load finds the rest of the curve.
+        for volts in (9.0, 4.0):
+            points.append(
+                (-dut.force("VCTRL", volts * sign, 0.1).current(), dut.volts("VCTRL", expected=14.0))
+            )
+        lines[sign] = [(volts / amps, volts) for amps, volts in points]
+    return lines
+
+
+def test_swing_against_load(dut, check, shared):
+    readings = by_temperature(shared(SWEEP.run, dut).of(swing_against_load))
+    for sign, side in ((1, "positive"), (-1, "negative")):
+        lines = {celsius: both[sign] for celsius, both in readings.items()}
+        curves.plot(dut, 33, f"VCTRL's {side} swing against load", "Load / Ω", "Output / V", lines, log="x")
+        ohms, volts = lines["25 °C"][-1]
+        check(
+            f"Figure 33: {side} current limit", sign * volts / ohms, **as_table(dut, "buffer.short_circuit")
+        )
+        assert all(sign * nominal(points[0][1]) > 12.5 for points in lines.values()), (
+            "it does not follow VINT"
+        )
+
+
+@SWEEP.at(-40, 0, 25, 85)
+def clamped_against_load(dut):
+    dut.power("dual")
+    against_clamp(dut, "VCLP")
+    return curves.against_load(dut, "VCTRL", curves.evenly(-0.03, 0.03, 7), 10.0)
+
+
+def test_clamped_output_against_load(dut, check, shared):
+    lines = by_temperature(shared(SWEEP.run, dut).of(clamped_against_load))
+    title = f"VCTRL against its load, clamped by {CLAMPS['VCLP']:g} V on VCLP"
+    curves.plot(dut, 34, title, "Current sourced / mA", "Output / V", lines)
+    for celsius, points in lines.items():
+        beyond = curves.value_at(points, 0.0) - CLAMPS["VCLP"]
+        check(f"Figure 34: VCTRL less VCLP with no load, {celsius}", beyond, **clamp_limits(dut))
+
+
+def test_large_step(dut, check):
+    dut.power("dual")
+    out, into = ac_curves.step_response(vint_buffer(dut), -5.0, 5.0, 25e-6, "jig.load_2k")
+    lines = {"VCTRL": curves.samples(out), "VINT": curves.samples(into)}
+    curves.plot(dut, 35, "VINT buffer, large step into 2 kΩ", MICROSECONDS, "Voltage / V", lines)
+    rate = 5.0 * out.gain / (crossing(out, 2.5, "rising") - crossing(out, -2.5, "rising"))
+    check("Figure 35: slew rate", rate, **as_table(dut, "buffer.slew"))
+
+
+def test_small_step_against_capacitance(dut, check):
+    width, lines = 6e-6, {}
+    entry = dut.part.entry("buffer.load_capacitance")
+    for relays in ((), ("jig.c_470p",), ("jig.c_1n",), ("jig.c_2n2",)):
+        out, _ = ac_curves.step_response(vint_buffer(dut), 0.0, 0.03, width, *relays)
+        farads = sum(nominal(dut.component(relay)) for relay in relays)
+        base = level(out, out.start, -0.05 * width)
+        lines[f"{farads * 1e12:.0f} pF"] = points = [(at, volts - base) for at, volts in curves.samples(out)]
+        if farads == pytest.approx(bound(dut, entry.spec)):
+            top = level(out, 0.7 * width, 0.95 * width) - base
+            overshoot = max(volts for _, volts in points) / top - 1
+            check("Figure 36: overshoot", overshoot, min=0, max=entry.conditions["overshoot"] * 100, unit="%")
+    curves.plot(dut, 36, "VINT buffer, small step", MICROSECONDS, "Output / mV", lines)
+
+
+def test_output_impedance_against_frequency(dut, check):
+    points = ac_curves.output_impedance(vint_buffer(dut), curves.decades(10, 1e6), Sines(8.0, 0.05, slew=1e6))
+    curves.plot(dut, 37, "VINT buffer output impedance", HERTZ, "Impedance / Ω", {"VCTRL": points}, log="xy")
+    hertz = dut.part.entry("buffer.output_impedance").conditions["f"]
+    ohms = curves.value_at(points, hertz, log=True)
+    check("Figure 37: output impedance", ohms, **as_table(dut, "buffer.output_impedance"))
