@@ -52,7 +52,7 @@ def largest_offset(model: Model, scale: float) -> float:
 
 
 class ScopeDriver(Driver, Scope):
-    """Every capture sends all of its settings, since one setting can move another unannounced."""
+    """A changed capture sends all of its settings, since one setting can move another unannounced."""
 
     @abstractmethod
     def start(self, capture: Capture, verticals: Mapping[int, Vertical]) -> None:

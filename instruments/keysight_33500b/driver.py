@@ -133,6 +133,11 @@ class GeneratorOutput(Generator):
         if self.number > 1 and self.driver.outputs == 1:
             raise MissingEquipment(f"{self.driver.link.name} has only one output")
         was_on = self._is_on
+        signal = {f"signal {self.number}": (function, hertz, low, high, details, polarity)}
+        if not self.driver.changes(signal):
+            self._may_be_on = True
+            self.driver.set({self._output: True})
+            return
         commands = [] if was_on else self._start()
         if not was_on or self._shape != (function, polarity):
             commands += self._collapse() + self._reshape(function, polarity)
@@ -145,6 +150,7 @@ class GeneratorOutput(Generator):
         read = self.driver.ask_numbers(*commands, *self._under_source("VOLT:LOW?", "VOLT:HIGH?"), count=2)
         tolerance = 1e-3 * max(abs(low), abs(high)) + 1e-4
         if abs(read[0] - low) > tolerance or abs(read[1] - high) > tolerance:
+            self.driver.forget_only(*signal)
             self.off()
             raise self.driver.link.error(
                 f"output {self.number} holds {read[0]:g} to {read[1]:g} V, not {low:g} to {high:g} V"

@@ -14,6 +14,8 @@ from ..scope_driver import Record, ScopeDriver, Vertical
 _BANDWIDTHS = {"01": 100e6, "02": 200e6, "03": 350e6, "05": 500e6, "10": 1e9}
 _RUNNING, _OVERLOADED = 8, 2048
 _NO_DATA, _CLIPPED_LOW, _CLIPPED_HIGH = 0, 0x0100, 0xFF00
+# The name under which the last capture's settings are remembered together.
+_SET_UP = "set-up"
 _POINT_COUNTS = [step * 10**decade for decade in range(3, 7) for step in (1, 2, 5)]
 
 
@@ -55,6 +57,9 @@ class KeysightDsox3000(ScopeDriver):
             ":WAV:POIN:MODE RAW",
             f":WAV:POIN {points}",
         ]
+        # One setting can move another unannounced, so they are sent all or none.
+        if not self.changes({_SET_UP: ";".join(commands)}):
+            commands = commands[:2]
         # Reading the armed event clears one left by an earlier capture.
         self.ask(*commands, ":AER?", takes=3.0)
         self.send(":SING")
@@ -73,6 +78,8 @@ class KeysightDsox3000(ScopeDriver):
     def download(self, channel: int, capture: Capture) -> Record:
         # A transfer of fewer points drops the others, which would bring back the aliases.
         whole = [":WAV:POIN MAX"] if capture.high_resolution else []
+        if whole:
+            self.forget_only(_SET_UP)
         fields = self.preamble(f":WAV:SOUR CHAN{channel}", *whole)
         _, _, points, _, interval, start, start_index, step, level, level_code = fields
         codes = np.frombuffer(self.payload(2 * int(points)), "<u2")

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..datasheet.entry import ROOM_CELSIUS
 from ..errors import ComplianceError, MissingEquipment, WiringError
-from ..uncertainty import SharedErrors, nominal
+from ..uncertainty import SharedErrors, expanded, nominal
 from .board import GROUND, Board, Relay
 from .power import Power
 from .rack import Rack
@@ -33,6 +33,8 @@ class Drive:
     send: Callable[[], None]
     # Whether reaching its compliance spoils the stimulus.
     must_regulate: bool = False
+    # A source of zero amperes is as good as off, so its relays may move.
+    idle: bool = False
 
 
 class Bench:
@@ -50,6 +52,8 @@ class Bench:
         self.wanted_rails: dict[str, float] | None = None
         self.drives: dict[str, Drive] = {}
         self._celsius: float | None = None
+        # While the forcer is left off: the most by which the part may differ from 25 °C.
+        self.off_room_by: float | None = None
         self._changed_at = self.clock.now()
         self._unverified = False
 
@@ -118,15 +122,16 @@ class Bench:
         self.guard.check_temperature(celsius)
         # Without a forcer the part is at the room's temperature.
         if celsius != self._celsius and (celsius != ROOM_CELSIUS or "chamber" in self.rack.ports):
-            self._celsius = None
+            self._celsius = self.off_room_by = None
             self.port("chamber").go_to(celsius)
             self._celsius = celsius
 
     def accept_room(self, tolerance: float) -> None:
         """Leave the forcer off if it finds the part this near to room temperature already."""
         if self._celsius is None and "chamber" in self.rack.ports:
-            off_by = abs(nominal(self.port("chamber").temperature()) - ROOM_CELSIUS)
-            self._celsius = ROOM_CELSIUS if off_by <= tolerance else None
+            reading = self.port("chamber").temperature()
+            if (off_by := abs(nominal(reading) - ROOM_CELSIUS)) <= tolerance:
+                self._celsius, self.off_room_by = ROOM_CELSIUS, off_by + expanded(reading)
 
     def shut_down(self) -> None:
         """Signals off, then the rails in order. `make_safe` follows it and trusts none of this state."""
@@ -140,7 +145,7 @@ class Bench:
         self.drives.clear()
         self.router.clear()
         self.router.closed = frozenset()
-        self.power.levels = self.wanted_rails = self._celsius = None
+        self.power.levels = self.wanted_rails = self._celsius = self.off_room_by = None
         return errors
 
     def _changed(self) -> None:
@@ -161,7 +166,8 @@ class Bench:
             touched = {net for relay in moving for pair in (*relay.joins, *relay.opens) for net in pair}
             cold = any(relay.cold for relay in moving)
             groups = self.router.groups(self.router.closed)
-            paused = [port for port in self.drives if cold or touched & groups.get(port, {port})]
+            live = [port for port, drive in self.drives.items() if cold or not drive.idle]
+            paused = [port for port in live if cold or touched & groups.get(port, {port})]
             # Relays switch dry: no signal source is on while its own net is joined or broken.
             for port in reversed(paused):
                 self.port(port).off()

@@ -5,6 +5,7 @@ import math
 from ..errors import MissingEquipment, PartFault
 from ..uncertainty import nominal
 from .dut import Dut
+from .handles import Smu
 from .power import SupplyFault
 from .roles import Aperture
 
@@ -13,7 +14,7 @@ _PROBE_AMPS = -10e-6
 _PROBE_VOLTS = 8.0
 _OPEN_VOLTS = 0.95 * _PROBE_VOLTS
 _SHORT_VOLTS = 0.02
-_GLANCE = Aperture(0.2)
+_GLANCE = Aperture(0.1)
 
 
 class ContactFault(PartFault):
@@ -59,25 +60,32 @@ def _probe_all(dut: Dut, pins: list[str]) -> dict[str, float]:
     """With every free source at once. Neighbours in the list, between which shorts are likely, never are."""
     bench = dut.bench
     ports = [port for port in bench.rack.ports if port.startswith("smu") and port not in bench.power.ports]
-    sources = sum(all(dut.board.can_link(port, pin) for pin in pins) for port in ports)
-    rounds = max(math.ceil(len(pins) / max(sources, 1)), 2)
+    reaching = sorted(port for port in ports if all(dut.board.can_link(port, pin) for pin in pins))
+    probes = [dut.smu(int(port.removeprefix("smu"))) for port in reaching or ["smu1"]]
+    rounds = max(math.ceil(len(pins) / len(probes)), 2)
     volts: dict[str, float] = {}
     for first in range(rounds):
-        volts |= _probe(dut, pins[first::rounds])
+        volts |= _probe(dut, probes, pins[first::rounds])
     for pin in pins:
         # Two pins of one resistor network can raise each other's voltage.
-        if sources > 1 and not _SHORT_VOLTS <= volts[pin] <= _OPEN_VOLTS:
-            volts |= _probe(dut, [pin])
+        if len(probes) > 1 and not _SHORT_VOLTS <= volts[pin] <= _OPEN_VOLTS:
+            volts |= _probe(dut, probes, [pin])
+    dut.reset()
     return volts
 
 
-def _probe(dut: Dut, pins: list[str]) -> dict[str, float]:
-    # All joined before any is on, so that the relays move together.
-    probes = {pin: dut.smu_on(pin) for pin in pins}
-    for probe in probes.values():
+def _probe(dut: Dut, probes: list[Smu], pins: list[str]) -> dict[str, float]:
+    on_pins = dict(zip(pins, probes, strict=False))
+    for probe in probes[len(pins) :]:
+        dut.disconnect(probe)
+    # All are joined before any drives, so that the relays move together.
+    for pin, probe in on_pins.items():
+        dut.connect(probe, pin)
+    for probe in on_pins.values():
         probe.force_current(_PROBE_AMPS, _PROBE_VOLTS, allow_compliance=True)
-    volts = {pin: abs(nominal(probe.voltage(_GLANCE))) for pin, probe in probes.items()}
-    dut.reset()
+    volts = {pin: abs(nominal(probe.voltage(_GLANCE))) for pin, probe in on_pins.items()}
+    for probe in on_pins.values():
+        probe.rest(_PROBE_VOLTS)
     return volts
 
 

@@ -111,14 +111,14 @@ class Dut:
     def force(
         self, net: str, volts: float, compliance: float = 0.01, *, allow_compliance: bool = False
     ) -> Smu:
-        smu = self.smu_on(net)
+        smu = self._smu_on(net)
         smu.force_voltage(volts, compliance, allow_compliance=allow_compliance)
         return smu
 
     def force_current(
         self, net: str, amps: float, compliance: float, *, allow_compliance: bool = False
     ) -> Smu:
-        smu = self.smu_on(net)
+        smu = self._smu_on(net)
         smu.force_current(amps, compliance, allow_compliance=allow_compliance)
         return smu
 
@@ -132,6 +132,12 @@ class Dut:
         self, net: str, low: str = GROUND, care: Care | Aperture = "normal", *, expected: float | None = None
     ) -> Reading:
         """Read with a meter. `fine` care, or an explicit aperture, takes the most accurate one."""
+        return self.aim(net, low, care, expected=expected).voltage(care, expected=expected)
+
+    def aim(
+        self, net: str, low: str = GROUND, care: Care | Aperture = "normal", *, expected: float | None = None
+    ) -> Dmm:
+        """Join the meter that `volts` would use. Ahead of a source, the relays of both move at once."""
         ports = self._ports_reaching("dmm", net)
         ports = [port for port in ports if self.board.can_link(low_side(port), low)] or ports
         port = ports[0]
@@ -139,7 +145,7 @@ class Dut:
             port = min(ports, key=lambda each: self.bench.port(each).accuracy(expected or 0.0))
         meter = self._handle(Dmm, port)
         self.connect(meter, net, low=low)
-        return meter.voltage(care, expected=expected)
+        return meter
 
     def wait(self, seconds: float) -> None:
         """Let time pass with everything as it has been asked for."""
@@ -227,8 +233,7 @@ class Dut:
             self.bench.port(reaching[0])
         return present
 
-    def smu_on(self, net: str) -> Smu:
-        """The source that `force` uses on this net: a free one, joined to it, if there is none yet."""
+    def _smu_on(self, net: str) -> Smu:
         if net not in self._forcing:
             leads, drives = self.bench.router.leads, self.bench.drives
             free = [p for p in self._ports_reaching("smu", net) if not leads.get(p) and p not in drives]

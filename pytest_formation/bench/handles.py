@@ -90,6 +90,12 @@ class Smu(Supply):
         drive = Drive(reach, lambda: self._instrument.force_current(amps, compliance), not allow_compliance)
         self._bench.drive(self.port, drive)
 
+    def rest(self, compliance: float) -> None:
+        """Force no current, but stay on: quicker than off and on, for a weak probe that is about to move."""
+        self._bench.drive(
+            self.port, Drive((), lambda: self._instrument.force_current(0.0, compliance), idle=True)
+        )
+
 
 class Dmm(Handle):
     _instrument: roles.Dmm

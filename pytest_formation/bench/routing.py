@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 
-from .board import Board, Relay
+from .board import Board, Relay, is_port
 from .roles import Switch
 
 _WATCHING = ("dmm", "scope")
@@ -11,6 +11,15 @@ _WATCHING = ("dmm", "scope")
 def only_watches(relay: Relay) -> bool:
     """Whether it joins a meter or a scope, which can be moved while everything runs."""
     return relay.kind in ("crosspoint", "tap") and relay.joins[0][0].startswith(_WATCHING)
+
+
+def _are_lone_leads(relays: Iterable[Relay], among: Iterable[Relay]) -> bool:
+    """Whether each joins an instrument to its only net. A source is idle while its own relay moves."""
+    leads = [relay.joins[0][0] for relay in among if relay.kind in ("crosspoint", "tap")]
+    return all(
+        relay.kind in ("crosspoint", "tap") and is_port(lead := relay.joins[0][0]) and leads.count(lead) == 1
+        for relay in relays
+    )
 
 
 class Router:
@@ -43,10 +52,16 @@ class Router:
     def switch_to(self, wanted: frozenset[Relay]) -> None:
         """Break before make. A parking relay breaks a contact by closing, and makes it by opening."""
         to_open, to_close = self.closed - wanted, wanted - self.closed
-        self._move(False, [relay for relay in to_open if relay.kind != "parking"])
-        self._move(True, [relay for relay in to_close if relay.kind == "parking"])
-        self._move(False, [relay for relay in to_open if relay.kind == "parking"])
-        self._move(True, [relay for relay in to_close if relay.kind != "parking"])
+        breaking = {relay for relay in to_open if relay.kind != "parking"}
+        making = {relay for relay in to_close if relay.kind != "parking"}
+        parked, freed = to_open - breaking, to_close - making
+        # An idle instrument's lead shorts nothing, so a parking relay need not wait for it.
+        if breaking and _are_lone_leads(breaking, self.closed):
+            breaking, parked = breaking | parked, frozenset()
+        if _are_lone_leads(making, wanted):
+            making, freed = making | freed, frozenset()
+        for close, relays in ((False, breaking), (True, freed), (False, parked), (True, making)):
+            self._move(close, relays)
 
     def _move(self, close: bool, relays: Collection[Relay]) -> None:
         if relays:

@@ -15,6 +15,8 @@ LONG_APERTURE = Aperture(100, 8)
 # What a floating meter reads of its own common mode: 140 dB at DC.
 _METER_LEAKAGE = 1e-7
 _NONLINEARITY_POINTS = 9
+# Enough for the whole of a square term's bow, and 97% of a cubic one's, as nine are.
+_FEWEST_NONLINEARITY_POINTS = 5
 
 
 def offset(amplifier: Amplifier) -> Reading:
@@ -32,11 +34,13 @@ def gain(amplifier: Amplifier, peak: float) -> Reading:
     amplifier.wire()
     centre = 0.0 if amplifier.kind == "differential" else amplifier.mid_supply
     top = abs(centre) + peak
-    inputs, outputs = [], []
-    for level in (centre - peak, centre + peak):
-        amplifier.drive(level)
-        inputs.append(amplifier.input("fine", top))
-        outputs.append(amplifier.output("fine", top * abs(amplifier.gain)))
+    amplifier.aim_at_output("fine")
+    outputs, inputs = _at_two_levels(
+        amplifier,
+        (centre - peak, centre + peak),
+        lambda level: amplifier.output("fine", top * abs(amplifier.gain)),
+        lambda level: amplifier.input("fine", top),
+    )
     sign = 1 if amplifier.gain > 0 else -1
     return sign * (outputs[1] - outputs[0]) / _moved(inputs, 2 * peak, "input")
 
@@ -70,7 +74,8 @@ def nonlinearity(
     The board's bridge cancels the signal, and the source's noise with it, so that a meter across NULL_P and
     NULL_N sees only the error times `null_gain`. `drive` sets the input that gives an output voltage.
     """
-    dut, last = amplifier.dut, _NONLINEARITY_POINTS - 1
+    dut = amplifier.dut
+    last = (_NONLINEARITY_POINTS if dut.pace.explore else _FEWEST_NONLINEARITY_POINTS) - 1
     levels = [peak * (2 * index / last - 1) for index in range(last + 1)]
     errors, ends = [], []
     for level in levels:
@@ -91,11 +96,13 @@ def nonlinearity(
 def common_mode_gain(amplifier: Amplifier, span: float) -> Reading:
     """The change of the error for each volt of common mode, over `span` about mid-supply."""
     amplifier.wire_common_mode()
-    inputs, errors = [], []
-    for level in (amplifier.mid_supply - span / 2, amplifier.mid_supply + span / 2):
-        amplifier.drive(level)
-        inputs.append(amplifier.input("coarse", level))
-        errors.append(amplifier.error())
+    amplifier.dut.aim("JIG_IN", care="coarse")
+    inputs, errors = _at_two_levels(
+        amplifier,
+        (amplifier.mid_supply - span / 2, amplifier.mid_supply + span / 2),
+        lambda level: amplifier.input("coarse", level),
+        lambda level: amplifier.error(),
+    )
     ratio = (errors[1] - errors[0]) / _moved(inputs, span, "common mode")
     return ratio if amplifier.kind == "differential" else ratio + within(_METER_LEAKAGE)
 
@@ -143,6 +150,20 @@ def rejection(ratio: Reading) -> Reading | Beyond:
     if nominal(ratio) <= expanded(ratio):
         return Beyond(-20 * umath.log10(nominal(ratio) + expanded(ratio)), ">=")
     return -20 * umath.log10(ratio)
+
+
+def _at_two_levels(
+    amplifier: Amplifier,
+    levels: tuple[float, float],
+    outer: Callable[[float], Reading],
+    inner: Callable[[float], Reading],
+) -> tuple[list[Reading], list[Reading]]:
+    """Two quantities at each level, in the order that moves a meter least."""
+    amplifier.drive(levels[0])
+    outers, inners = [outer(levels[0])], [inner(levels[0])]
+    amplifier.drive(levels[1])
+    inners.append(inner(levels[1]))
+    return [*outers, outer(levels[1])], inners
 
 
 def _moved(readings: list[Reading], wanted: float, what: str) -> Reading:

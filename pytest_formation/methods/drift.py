@@ -27,4 +27,5 @@ def fraction_per_degree(points: Points) -> Reading:
 
 def allowance(dut: Dut, drift_spec: str) -> Reading:
     """What a value may be off by because the part is not exactly at its temperature: add it to a reading."""
-    return within(dut.part.entry(drift_spec).expected * expanded(dut.temperature()))
+    degrees = dut.bench.off_room_by or expanded(dut.temperature())
+    return within(dut.part.entry(drift_spec).expected * degrees)

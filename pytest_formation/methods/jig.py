@@ -45,6 +45,12 @@ class Amplifier:
         """So that `drive` moves both inputs."""
         self.wire(*more, *(["jig.tie_inputs"] if self.kind == "differential" else []))
 
+    def aim_at_output(self, care: Care = "normal") -> None:
+        self.dut.aim("JIG_OUT", care=care)
+
+    def aim_at_error(self, care: Care = "fine") -> None:
+        self.dut.aim("JIG_OUT", "GND" if self.kind == "differential" else "JIG_IN", care)
+
     def drive(self, volts: float, *, allow_compliance: bool = False) -> Smu:
         return self.dut.force("DRIVE_P", volts, allow_compliance=allow_compliance)
 

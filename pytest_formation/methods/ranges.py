@@ -18,6 +18,7 @@ _REFERENCE_STAND_OFF = 2.5
 def swing(amplifier: Amplifier) -> Ends:
     """Where the unloaded output stops when it is asked to go to each rail."""
     amplifier.wire(loop="jig.inverter")
+    amplifier.aim_at_output()
     ends: Ends = {}
     for end, rail, beyond in zip(("min", "max"), amplifier.rails, (-_OVERDRIVE, _OVERDRIVE), strict=True):
         if amplifier.kind == "op_amp":
@@ -46,6 +47,7 @@ def short_circuit_current(amplifier: Amplifier, direction: str) -> Reading:
 def common_mode_range(amplifier: Amplifier, entry: Entry, limits: tuple[float, float] | None = None) -> Ends:
     """Where the error has moved by the entry's `error`. The search ends at `limits`, by default the rails."""
     amplifier.wire_common_mode()
+    amplifier.aim_at_error("normal")
     source = amplifier.drive(amplifier.mid_supply)
     usual = nominal(amplifier.error("normal"))
 

@@ -14,8 +14,9 @@ from ..errors import InputError, MissingEquipment
 from ..parts import plans
 from ..production.plan import wiring_order
 from .hand_order import hand_order
-from .options import TABLE_PLANS, matching_specs
+from .options import TABLE_PLANS
 from .session import Session
+from .spec_marker import SpecMarkers
 
 
 class Untested(Exception):
@@ -60,6 +61,7 @@ class Collection:
         if self._whole_plan:
             config.args = []
         self._claimed: set[str] = set()
+        self._markers = SpecMarkers(self._part)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_make_collect_report(
@@ -79,10 +81,13 @@ class Collection:
         )
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
-        patterns = [pattern for mark in metafunc.definition.iter_markers("spec") for pattern in mark.args]
-        if not patterns:
+        marks = list(metafunc.definition.iter_markers("spec"))
+        if not marks:
             return
-        specs = self._specs_of(metafunc, patterns)
+        try:
+            specs = {spec for mark in marks for spec in self._markers.specs(mark, metafunc.definition.path)}
+        except InputError as error:
+            raise pytest.Collector.CollectError(f"{metafunc.definition.name}: {error}") from None
         self._claimed |= specs
         cases = [case for entry in self._part.entries if entry.spec in specs for case in entry.cases()]
         if "entry" not in metafunc.fixturenames:
@@ -108,17 +113,6 @@ class Collection:
                 selected.sort(key=lambda item: wiring_order(entry) if (entry := entry_of(item)) else ())
             items[:] = sorted(selected, key=self._place)
         return (yield)
-
-    def _specs_of(self, metafunc: pytest.Metafunc, patterns: list[str]) -> frozenset[str]:
-        """A pattern may match nothing in this variant, so long as it does in another of its family."""
-        specs: set[str] = set()
-        for pattern in patterns:
-            try:
-                specs |= matching_specs(self._part, [pattern])
-            except InputError as error:
-                if metafunc.definition.path.resolve().parent != self._part.folder:
-                    pytest.fail(f"{metafunc.definition.name}: {error}", pytrace=False)
-        return frozenset(specs)
 
     def _in_plan(self, item: pytest.Item) -> bool:
         entry = entry_of(item)

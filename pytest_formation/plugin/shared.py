@@ -44,5 +44,7 @@ class Shared:
             session.begin_episode(f"{method.__qualname__}{conditions}")
             reading = method(*arguments)
             session.check_overstress()
-            session.readings[key] = dut.temperature(), reading
+            # Only a drift needs the thermocouple, and production has none.
+            measured = celsius if session.options.production else dut.temperature()
+            session.readings[key] = measured, reading
         return session.readings[key]

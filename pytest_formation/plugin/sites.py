@@ -150,7 +150,7 @@ def _check(config: pytest.Config, sites: list[Options]) -> None:
     option = config.option
     if option.dut_serial or option.station or option.dut_record or option.dut_replay:
         raise InputError(
-            "--dut-site gives each serial number and station; leave out --dut-serial, --station and recordings"
+            "--dut-site names each unit and station; leave out --dut-serial, --station and recordings"
         )
     if len(option.tx) != len(sites):
         raise InputError(f"{len(sites)} sites need {len(sites)} workers; leave out -n and --maxprocesses")

@@ -133,7 +133,7 @@ def _check_tighter(case: Entry, bounds: Mapping[str, Level], levels: Mapping[str
             raise InputError(f"the datasheet states no {side} for this capability; remove it")
         if printed is not None and (bound.at(levels) - printed.at(levels)) * inward < 0:
             raise InputError(
-                f"{side} {bound} is looser than the datasheet's {printed} {case.unit}; a site may only tighten"
+                f"{side} {bound} is looser than the datasheet's {printed} {case.unit}; tighten it"
             )
     low, high = bounds.get("min", case.min), bounds.get("max", case.max)
     if low is not None and high is not None and low.at(levels) >= high.at(levels):

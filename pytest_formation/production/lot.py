@@ -93,7 +93,8 @@ class Lot:
             if lost := listed - folders.keys():
                 # Rebuilding now would drop those units from the lot.
                 raise InputError(
-                    f"{self.folder} has lost the run {min(lost)}; put it back, or delete {UNITS_FILE} to go on without it"
+                    f"{self.folder} has lost the run {min(lost)}; "
+                    f"put it back, or delete {UNITS_FILE} to go on without it"
                 )
             if folders and (listed != folders.keys() or not (self.folder / STDF_FILE).is_file()):
                 self._rebuild(folders.values())

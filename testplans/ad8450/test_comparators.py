@@ -18,6 +18,7 @@ def tripped(dut) -> bool:
 def threshold(dut, comparator: str, edge: str):
     """Of the sense pin, with the reference pin on ground."""
     dut.close(comparator)
+    dut.aim("FAULT")
     rest = -FAR if edge == "high" else FAR
     source = dut.force("DRIVE_P", rest)
     return search.threshold(
@@ -25,7 +26,7 @@ def threshold(dut, comparator: str, edge: str):
         lambda: tripped(dut) == (edge == "high"),
         rest=rest,
         limit=-rest,
-        resolution=1e-4,
+        resolution=1e-4 if dut.pace.explore else 1.5e-3,
         setting=source.forced,
     )
 
