@@ -1,19 +1,18 @@
 """A station's twins around a load board and one specimen of a part."""
 
 from collections.abc import Collection, Iterable, Mapping
-from importlib import import_module
-from types import ModuleType
 
 from ..bench.board import GROUND, Board, low_side
 from ..bench.station import Station
 from ..circuit.netlist import Circuit
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..datasheet.level import Level
-from ..datasheet.part import Part
 from ..errors import InputError
 from .board_circuit import add_board
 from .chance import Chance
 from .defects import GrossFaults
+from .latching import Latching
+from .model_file import load_model
 from .overstress import Overstress
 from .rack import simulated_rack
 from .specimen import End, Key, Specimen
@@ -37,7 +36,7 @@ class Simulation:
         faults: GrossFaults | None = None,
     ) -> None:
         self.board, self.part = board, board.part
-        self._model = _load_model(self.part)
+        self._model = load_model(board)
         self.chance = Chance(seed)
         self._board_chance = self.chance.of("board")
         rows = {row for matrix in board.file.matrix for row in matrix.rows}
@@ -45,6 +44,8 @@ class Simulation:
         self.insert(seed, settings, faults)
         self.rack = simulated_rack(station, self.world, self.chance)
         self.overstress = Overstress(self.world, board)
+        if pins := getattr(self._model, "LATCHING_PINS", ()):
+            Latching(self.world, board, pins)
         # A part with firmware has serial links of its own, and follows whichever specimen is inserted.
         if hasattr(self._model, "serial_devices"):
             self.rack.serial_devices = self._model.serial_devices(self)
@@ -107,9 +108,3 @@ class Simulation:
         }
         for port, leads in self.world.leads.items():
             leads.thermal_offset = offsets.get(port, 0.0) - offsets.get(low_side(port), 0.0)
-
-
-def _load_model(part: Part) -> ModuleType:
-    if not ((part.folder / "model.py").is_file() or (part.folder / "model" / "__init__.py").is_file()):
-        raise InputError(f"{part.name} has no model.py, so it runs on hardware only; give --station=FILE")
-    return import_module(f"{part.package}.model")

@@ -15,12 +15,14 @@ from ..circuit.blocks import Rails, Stage, add_amplifier, add_bias_current
 from ..circuit.form import Form, FormLike, across, form
 from ..circuit.netlist import Circuit
 from ..datasheet.entry import ROOM_CELSIUS
+from ..errors import InputError, nearest
 from .specimen import Specimen
 
 # A pin and a probe: the load that bandwidths and edges are true for.
 PROBED_FARADS = 12e-12
 # Beyond its input range an amplifier falls behind by this fraction of the excess.
 _RANGE_LOSS = 0.05
+_ROOM_KELVIN, _ROOM_SLACK = 273.15 + ROOM_CELSIUS, 2.0
 
 
 class TableAmplifier:
@@ -30,6 +32,10 @@ class TableAmplifier:
         self.circuit, self.specimen, self.celsius, self.rails = circuit, specimen, celsius, rails
         self._prefix = prefix
         self._specs = {entry.spec for entry in specimen.part.entries}
+        # With a misspelt prefix it would be an ideal amplifier, and pass everything.
+        if not any(spec.startswith(f"{prefix}.") for spec in self._specs):
+            prefixes = {spec.rpartition(".")[0] for spec in self._specs}
+            raise InputError(f"no entry's spec starts with '{prefix}.'; {nearest(prefix, prefixes)}")
 
     def spec(self, suffix: str) -> str:
         return f"{self._prefix}.{suffix}"
@@ -50,6 +56,18 @@ class TableAmplifier:
     def drift(self, suffix: str) -> float:
         """What a temperature coefficient adds at this temperature."""
         return self.value(suffix) * (self.celsius - ROOM_CELSIUS)
+
+    def warmed(self, suffix: str, power: float = 1.0) -> float:
+        """An entry of 25 °C alone, as it follows this power of the absolute temperature."""
+        swept = "temperature" in self.specimen.entry(self.spec(suffix)).sweeps
+        return self.value(suffix) * (1.0 if swept else self.warmth(power))
+
+    def warmth(self, power: float) -> float:
+        """The absolute temperature over that of the room, to this power."""
+        # A forcer that is set to 25 °C is a little off it, and the table is true there too.
+        rise = self.celsius - ROOM_CELSIUS
+        rise -= min(max(rise, -_ROOM_SLACK), _ROOM_SLACK)
+        return float((1 + rise / _ROOM_KELVIN) ** power)
 
     def offset(self) -> float:
         return self.value("offset") + self.drift("offset_drift")

@@ -13,7 +13,7 @@ FOLLOWERS = (*OP_AMPS, "share", "buffer")
 
 def specs(blocks: tuple[str, ...], *suffixes: str) -> pytest.MarkDecorator:
     """Marks a test as measuring the same entries of several blocks."""
-    return pytest.mark.spec(*(f"{block}.{suffix}" for block in blocks for suffix in suffixes))
+    return pytest.mark.spec(*(f"{block}.{suffix}" for block in blocks for suffix in suffixes), sparse=True)
 
 
 def mode_relays(entry: Entry) -> tuple[str, ...]:
