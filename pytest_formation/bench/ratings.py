@@ -42,8 +42,11 @@ class Guard:
         """The lowest and the highest voltage that a pin is rated for."""
         levels = self._supplied(rails)
         ratings = [rating for rating in self._part.ratings if pin in rating.pins]
-        lows = [rating.min.at(levels) for rating in ratings if rating.min is not None]
-        highs = [rating.max.at(levels) for rating in ratings if rating.max is not None]
+        # A bound that follows a pin which is no rail cannot be known here.
+        lows, highs = (
+            [each.at(levels) for each in bounds if each and all(name in levels for name, _ in each.terms)]
+            for bounds in ([rating.min for rating in ratings], [rating.max for rating in ratings])
+        )
         return max(lows, default=float("-inf")), min(highs, default=float("inf"))
 
     def check_temperature(self, celsius: float) -> None:

@@ -108,10 +108,11 @@ class PushPull:
         mean: FormLike = 0.0,
     ) -> None:
         self._up, self._down, self._averaged = (f"{pin}.{name}" for name in ("up", "down", "averaged"))
+        self.is_up = When(self._up)
         if not (source_ohms > 0 and sink_ohms > 0):
             raise ValueError(f"{pin} needs a resistance above zero")
         if math.isfinite(source_ohms):
-            circuit.resistor(high, pin, source_ohms, When(self._up))
+            circuit.resistor(high, pin, source_ohms, self.is_up)
         circuit.resistor(pin, low, sink_ohms, When(self._down))
         circuit.current(low, pin, across(mean, 0.0) / sink_ohms, When(self._averaged))
 

@@ -91,6 +91,15 @@ def threshold(
     return _bisect(stays, rest, limit, resolution) + _doubt(resolution, setting)
 
 
+def boundary(works: Test, *, good: float, bad: float, resolution: float) -> Reading:
+    """The level at which the part stops working, where no try depends on the one before it."""
+    if not works(good):
+        raise PartFault(f"it does not work at {good:g}")
+    if works(bad):
+        raise PartFault(f"it still works at {bad:g}")
+    return _bisect(works, good, bad, resolution) + _doubt(resolution, None)
+
+
 def _bisect(holds: Test, good: float, bad: float, resolution: float) -> float:
     while abs(bad - good) > resolution:
         middle = (good + bad) / 2

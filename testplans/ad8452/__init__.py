@@ -1,0 +1,1 @@
+"""AD8452: precision analog front end, controller and PWM for battery test and formation."""
