@@ -173,6 +173,7 @@ class Board:
         nets = [net for resistor in file.resistors.values() for net in resistor.nets]
         nets += [net for capacitor in file.capacitors.values() for net in capacitor.nets]
         nets += [net for diode in file.diodes.values() for net in (diode.anode, diode.cathode)]
+        nets += [net for buck in file.bucks.values() for net in buck.nets]
         return nets + [n for a in file.amplifiers.values() for n in (a.plus, a.minus, a.output, *a.rails)]
 
     def _check(self, relays: list[Relay], pairs: Iterable[Pair]) -> None:

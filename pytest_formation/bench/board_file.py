@@ -10,6 +10,7 @@ from ..files import read_toml
 
 # Circuits that any board can `include` by name.
 _SHARED_CIRCUITS = Path(__file__).with_name("circuits")
+_COMPONENTS = ("resistors", "capacitors", "diodes", "amplifiers", "bucks")
 
 Pair = tuple[str, str]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -50,6 +51,28 @@ class HelperAmplifier(BaseModel):
     tolerance: Fraction = 0.002
     noise: Annotated[float, Field(ge=0)] = 0.0
     noise_corner: Annotated[float, Field(ge=0)] = 0.0
+
+
+class BuckStage(BaseModel):
+    """Two N-channel MOSFETs with Schottky diodes, a bootstrap diode, and an inductor to `output`."""
+
+    supply: str
+    switch: str
+    output: str
+    high_gate: str
+    low_gate: str
+    boost: str
+    boost_supply: str
+    henries: Positive
+    tolerance: Fraction = 0.1
+    # Of each MOSFET when it is on, and of the inductor.
+    ohms: Positive = 0.02
+    coil_ohms: Positive = 0.03
+
+    @property
+    def nets(self) -> tuple[str, ...]:
+        gates = (self.high_gate, self.low_gate)
+        return self.supply, self.switch, self.output, *gates, self.boost, self.boost_supply
 
 
 class RelayData(BaseModel):
@@ -94,6 +117,7 @@ class BoardFile(BaseModel):
     capacitors: dict[str, Capacitor] = {}
     diodes: dict[str, Diode] = {}
     amplifiers: dict[str, HelperAmplifier] = {}
+    bucks: dict[str, BuckStage] = {}
     contact: Contact = Contact()
 
 
@@ -105,7 +129,7 @@ def read_board_file(path: Path, including: tuple[Path, ...] = ()) -> BoardFile:
     files = [read_board_file(_included(path, name), (*including, path.resolve())) for name in own.include]
     merged: dict[str, Any] = {}
     for file in (*files, own):
-        for key in ("wired", "bias", "parking", "relays", "resistors", "capacitors", "diodes", "amplifiers"):
+        for key in ("wired", "bias", "parking", "relays", *_COMPONENTS):
             if twice := merged.setdefault(key, {}).keys() & getattr(file, key).keys():
                 raise InputError(f"{path}: {key}.{min(twice)} is also in an included file; rename it")
             merged[key] |= getattr(file, key)

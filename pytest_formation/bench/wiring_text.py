@@ -39,6 +39,12 @@ def describe_board(board: Board) -> Iterator[str]:
             f"  {name}: amplifier, gain {amplifier.gain:g} to {_scaled(amplifier.bandwidth, 'Hz')}{noise}, "
             f"{amplifier.plus} less {amplifier.minus} to {amplifier.output}"
         )
+    for name, buck in file.bucks.items():
+        yield (
+            f"  {name}: buck stage from {buck.supply}, gates {buck.high_gate} and {buck.low_gate}, "
+            f"{_scaled(buck.henries, 'H')} from {buck.switch} to {buck.output}, "
+            f"bootstrap diode {buck.boost_supply} to {buck.boost}"
+        )
 
 
 def describe_state(bench: Bench) -> str:

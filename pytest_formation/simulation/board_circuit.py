@@ -9,6 +9,7 @@ from ..circuit.blocks import clamp
 from ..circuit.form import across, form
 from ..circuit.netlist import Circuit
 from ..datasheet.entry import ROOM_CELSIUS
+from .buck import add_buck
 from .chance import Chance
 
 
@@ -31,6 +32,8 @@ def add_board(circuit: Circuit, board: Board, chance: Chance, net: Callable[[str
         circuit.diode(net(diode.anode), net(diode.cathode), diode.drop, diode.ohms)
     for name, amplifier in file.amplifiers.items():
         _add_amplifier(circuit, name, amplifier, amplifier.gain * spread(name, amplifier.tolerance), net)
+    for name, buck in file.bucks.items():
+        add_buck(circuit, name, buck, buck.henries * spread(name, buck.tolerance), net)
     circuit.optional |= {net(each) for each in board.nets} - {GROUND, *board.part.pins}
 
 
