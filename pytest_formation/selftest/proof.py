@@ -42,6 +42,8 @@ class Trial:
     verdict: str
     # A stage can hide how far beyond its bound the next one goes, so a reach inside is only judged.
     must_follow: bool = True
+    # Tried if no part can be built with `value`, as when a typical duty of 95% is moved up.
+    instead: Level | None = None
 
 
 def prove(bench: TrialBench, entry: Entry, seed: int) -> Proof:
@@ -59,9 +61,8 @@ def prove(bench: TrialBench, entry: Entry, seed: int) -> Proof:
     followed = False
     try:
         for trial in _trials(entry, usual):
-            bench.insert(seed, {(entry.spec, trial.end): trial.value})
+            escape, shown = _try(bench, entry, seed, trial)
             proof.trials += 1
-            escape, shown = _run(bench, entry, trial)
             followed |= shown
             proof.escapes += [f"{trial.name} ({trial.value} {entry.unit}): {escape}"] if escape else []
     except InputError as error:
@@ -69,6 +70,16 @@ def prove(bench: TrialBench, entry: Entry, seed: int) -> Proof:
     if not followed and proof.outcome == "caught":
         proof.escapes.append("no trial gave a value that follows the true one")
     return proof
+
+
+def _try(bench: TrialBench, entry: Entry, seed: int, trial: Trial) -> tuple[str, bool]:
+    try:
+        bench.insert(seed, {(entry.spec, trial.end): trial.value})
+        return _run(bench, entry, trial)
+    except InputError:
+        if trial.instead is None:
+            raise
+        return _try(bench, entry, seed, replace(trial, value=trial.instead, instead=None))
 
 
 def _run(bench: TrialBench, entry: Entry, trial: Trial) -> tuple[str, bool]:
@@ -129,10 +140,12 @@ def _moved_typical(entry: Entry, usual: Sequence[Result], decibels: bool) -> Tri
     assert entry.typ is not None
     centre = entry.typ if entry.typ.terms else Level(usual[0].truth)
     size = _TYPICAL_MOVE_DECIBELS if decibels else _TYPICAL_MOVE * centre.offset
+    # A typical of zero has no scale of its own, whatever small value this specimen has.
+    size = 0.0 if entry.typ == Level(0.0) and not decibels else size
     move = math.copysign(max(abs(size), 3 * doubt), size)
     if any(each.measurement.relation for each in usual) or doubt > abs(size) > 0:
         raise InputError(f"the bench cannot resolve it: {describe(usual[0].measurement)}")
-    return Trial("moved", None, _shifted(centre, move), "typical")
+    return Trial("moved", None, _shifted(centre, move), "typical", instead=_shifted(centre, -move))
 
 
 def _shifted(level: Level, by: float) -> Level:

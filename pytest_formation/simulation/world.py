@@ -64,6 +64,16 @@ class World:
         self._solvers.clear()
         self._solver = None
 
+    def add(self, more: Callable[[Circuit], None]) -> None:
+        """Put something else into the circuit from now on, such as a cell."""
+        build = self._build
+
+        def both(circuit: Circuit, celsius: float) -> None:
+            build(circuit, celsius)
+            more(circuit)
+
+        self.rebuild(both)
+
     @property
     def solver(self) -> Solver:
         """At the operating point of the sources as they are now."""

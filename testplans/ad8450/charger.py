@@ -105,9 +105,12 @@ class Charger:
         volts, amps = self.dut.volts("BVP0", care=care, expected=MOST_VOLTS), -self._cell.current(care)
         if self.mode is None:
             return Readback(volts, amps, "rest")
-        if self._regulates("BVMEA", "VSET"):
+        if self.holds_voltage():
             return Readback(volts, amps, "cv")
         return Readback(volts, amps, "cc" if self._regulates("ISMEA", "ISET") else "limited")
+
+    def holds_voltage(self) -> bool:
+        return self._regulates("BVMEA", "VSET")
 
     def sensed_volts(self, care: Care = "normal") -> Reading:
         """The battery's voltage as the part reports it on BVMEA."""
