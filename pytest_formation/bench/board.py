@@ -201,5 +201,5 @@ class Board:
         tapped = [net for nets in self.file.taps.values() for net in nets]
         uses = [*self._component_nets(), *columns, *tapped, *(net for pair in wiring for net in pair)]
         for net in sorted(self.nets - {GROUND, *self.part.pins}):
-            if not is_port(net) and uses.count(net) == 1:
+            if not is_port(net) and uses.count(net) < 2:
                 raise InputError(f"{self.path}: net '{net}' leads nowhere; {nearest(net, self.nets - {net})}")

@@ -24,6 +24,8 @@ class Form:
         return Form(terms)
 
     def __mul__(self, scale: float) -> "Form":
+        if isinstance(scale, Form):
+            raise TypeError("two signals cannot be multiplied; the solver knows only sums and clips")
         return Form({name: factor * scale for name, factor in self.terms.items()})
 
     def __truediv__(self, divisor: float) -> "Form":

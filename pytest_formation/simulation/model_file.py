@@ -1,5 +1,6 @@
 """Loads a part's `model.py`, and turns a mistake in it into one line."""
 
+import math
 import traceback
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +16,7 @@ from .specimen import Specimen
 
 
 def load_model(board: Board) -> ModuleType:
-    """It is built once here, so that a mistake shows before any instrument is asked for a reading."""
+    """It is built here, cold and hot too, so that a mistake shows before any instrument is asked for a reading."""
     part = board.part
     files = (part.folder / "model.py", part.folder / "model" / "__init__.py")
     path = next((file for file in files if file.is_file()), None)
@@ -25,9 +26,11 @@ def load_model(board: Board) -> ModuleType:
         model = import_module(f"{part.package}.model")
         if not callable(getattr(model, "build", None)):
             raise InputError("it has no function build(circuit, specimen, celsius)")
-        circuit = Circuit()
-        model.build(circuit, Specimen(part, 0, {}, getattr(model, "CENTRES", {})), ROOM_CELSIUS)
-        _check_nets(circuit, board)
+        specimen = Specimen(part, 0, {}, getattr(model, "CENTRES", {}))
+        for celsius in sorted({ROOM_CELSIUS, *part.temperature_rating}):
+            circuit = Circuit()
+            model.build(circuit, specimen, celsius)
+            _check(circuit, board)
     except Exception as error:
         raise InputError(_explain(error, part, path)) from error
     return model
@@ -45,13 +48,15 @@ def _explain(error: Exception, part: Part, path: Path) -> str:
     return f"{own[-1] if own else path}: {kind}{cause}"
 
 
-def _check_nets(circuit: Circuit, board: Board) -> None:
-    """A misspelt pin would quietly become a net of the model's own."""
+def _check(circuit: Circuit, board: Board) -> None:
     flows = (*circuit.flows, *circuit.charges)
     joined = {net for each in (*flows, *circuit.clips) for net in (each.source, each.sink)}
     joined |= {net for pair in circuit.joins for net in pair}
     forms = [flow.amount for flow in flows]
     forms += [each for clip in circuit.clips for each in (clip.amount, clip.low, clip.high) if each]
+    if any(math.isnan(factor) for each in forms for factor in each.terms.values()):
+        raise InputError("a value in the circuit is not a number")
+    # A misspelt pin would quietly become a net of the model's own.
     read = {name for each in forms for name in each.terms if not name.startswith((INPUT_MARK, NOISE_MARK))}
     for net in sorted((joined | read) - {GROUND, *board.nets}):
         if net.isupper():
