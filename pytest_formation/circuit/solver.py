@@ -32,7 +32,9 @@ class Solver:
         self.noise_density = np.array([noise.density for noise in circuit.noises.values()])
         self.noise_corner = np.array([noise.corner for noise in circuit.noises.values()])
         self.setting = Setting()
-        self._system_for = lru_cache(_SYSTEMS_KEPT)(lambda setting: System(stamps, setting, circuit.joins))
+        self._wired_as = lru_cache(_SYSTEMS_KEPT)(
+            lambda joins, loads: System(stamps, Setting(joins, loads), circuit.joins)
+        )
         self._system = self._system_for(self.setting)
         self._system_setting = self.setting
         # The nets of the system in use, then the inputs that they were solved for.
@@ -47,7 +49,7 @@ class Solver:
         if self._system_setting is not self.setting:
             old, new = self._system, self._system_for(self.setting)
             self._system, self._system_setting = new, self.setting
-            if new is not old:
+            if new.position is not old.position:
                 nets = np.append(self.point[: old.size], 0.0)[old.position[new.leaders]]
                 self.move_to(np.concatenate([nets, self.point[old.size :]]))
         return self._system
@@ -145,6 +147,9 @@ class Solver:
             if not 1e-20 < interval < 1e12:
                 break
         raise NoSolution("the simulated circuit has no operating point")
+
+    def _system_for(self, setting: Setting) -> System:
+        return self._wired_as(setting.joins, setting.loads).under(setting.flags)
 
     def _change(self, setting: Setting) -> None:
         if setting != self.setting:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 from .behaviour import Behaviour, State
@@ -21,11 +22,13 @@ class Threshold:
     rising: FormLike
     falling: FormLike
 
+    @cached_property
+    def _overdrives(self) -> tuple[Form, Form]:
+        return across(self.signal, self.rising), across(self.falling, self.signal)
+
     def overdrive(self, state: State) -> Form:
         """Positive when the flag is due to flip."""
-        if state.is_set(self.flag):
-            return across(self.falling, self.signal)
-        return across(self.signal, self.rising)
+        return self._overdrives[state.is_set(self.flag)]
 
 
 class Sequencer(Behaviour):

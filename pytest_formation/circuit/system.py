@@ -1,6 +1,7 @@
 """The equations of a circuit with its relays and flags in one setting."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -39,9 +40,7 @@ class System:
 
     def __init__(self, stamps: Stamps, setting: Setting, fixed_joins: list[tuple[str, str]]) -> None:
         self._stamps = stamps
-        self._present = np.array(
-            [(w.flag in setting.flags) == w.state for w in stamps.conditions], dtype=float
-        )
+        self._present = _present(stamps, setting.flags)
         self.group = _groups(stamps, [*fixed_joins, *setting.joins])
         loads = _load_entries(stamps, setting)
         self.leaders: Indexes = self._needed_groups(loads)
@@ -57,7 +56,17 @@ class System:
         self._constant = self._dense(loads, self.width)
         self._constant[np.arange(size), np.arange(size)] += _LEAKAGE_SIEMENS
         self._place_guards()
-        self._regions: dict[tuple[bytes, float], Region] = {}
+        # Both are shared with the systems that differ from this one only in their flags.
+        self._regions: dict[tuple[bytes, bytes, float], Region] = {}
+        self._variants = {self._present.tobytes(): self}
+
+    def under(self, flags: frozenset[str]) -> "System":
+        """The same nets with other flags. A flag that no element depends on changes nothing."""
+        present = _present(self._stamps, flags)
+        if present.tobytes() not in self._variants:
+            self._variants[present.tobytes()] = variant = copy(self)
+            variant._present = present
+        return self._variants[present.tobytes()]
 
     @cached_property
     def capacitance(self) -> Floats:
@@ -92,7 +101,7 @@ class System:
         return sums.reshape(self.size, count).astype(np.float64)
 
     def known_region(self, passed: Flags, rate: float) -> Region | None:
-        return self._regions.get((passed.tobytes(), rate))
+        return self._regions.get((self._present.tobytes(), passed.tobytes(), rate))
 
     def region(self, passed: Flags, rate: float = 0.0) -> Region:
         region = self.known_region(passed, rate)
@@ -101,7 +110,7 @@ class System:
                 del self._regions[next(iter(self._regions))]
             matrix = self.matrix(passed, rate)
             region = Region(matrix, np.linalg.inv(matrix[:, : self.size]).astype(np.float64, copy=False))
-            self._regions[passed.tobytes(), rate] = region
+            self._regions[self._present.tobytes(), passed.tobytes(), rate] = region
         return region
 
     def _weights(self, passed: Flags) -> Floats:
@@ -154,6 +163,10 @@ def reachable(links: Flags, start: Flags) -> Flags:
         newest = links[newest].any(axis=0) & ~found
         found |= newest
     return found
+
+
+def _present(stamps: Stamps, flags: frozenset[str]) -> Floats:
+    return np.array([(when.flag in flags) == when.state for when in stamps.conditions], dtype=np.float64)
 
 
 def _groups(stamps: Stamps, joins: list[tuple[str, str]]) -> Indexes:

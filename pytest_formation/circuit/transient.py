@@ -17,6 +17,8 @@ _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 256
 _MOST_EVENTS_AT_ONCE = 1000
 # Volts past a corner; a long recurrence rounds more than one solution does.
 _BLOCK_TOLERANCE = 1e-9
+# Volts by which a net may leave a straight line over a stretch that is not stepped through.
+_COASTING_TOLERANCE = 1e-6
 
 
 class Transient:
@@ -29,11 +31,14 @@ class Transient:
         probes: Sequence[Form],
         signals: Mapping[str, tuple[Signal, float]] | None = None,
     ) -> None:
-        self._solver, self._interval, self._probes = solver, interval, probes
+        self._solver, self._interval = solver, interval
         self._signals = signals or {}
         self._every_corner = np.ones(len(solver.passed), dtype=bool)
         self._times: list[Floats] = []
         self._values: list[Floats] = []
+        # Systems that differ only in their flags number their nets alike.
+        self._probe_rows = solver.system.vectors(probes)
+        self._rows: dict[int, tuple[Form, Floats]] = {}
         self._drive(0.0)
         solver.operating_point().time = 0.0
         self._keep(np.zeros(1), solver.point[None, :])
@@ -47,8 +52,12 @@ class Transient:
         """The times so far, and a column for each probe."""
         return np.concatenate(self._times), np.concatenate(self._values)
 
-    def advance(self, until: float) -> "Transient":
+    def advance(self, until: float, interval: float | None = None) -> "Transient":
+        """With `interval`, that is the step from now on."""
         solver = self._solver
+        if interval and interval != self._interval:
+            self._interval = interval
+            self._restart()
         stalled = 0
         while solver.time < until:
             before = solver.time
@@ -66,13 +75,22 @@ class Transient:
 
     def _restart(self) -> None:
         self._step = self._interval / _RESTART
+        self._resume()
+
+    def _resume(self) -> None:
+        """After a step that was cut short."""
         self._block = _SHORTEST_BLOCK
         # The change of the nets over the last step, if that was a whole one.
         self._last_change: Floats | None = None
-        system = self._solver.system
         watched = [(b, index, f) for b in self._solver.behaviours for index, f in enumerate(b.watched())]
         self._watchers = [(behaviour, index) for behaviour, index, _ in watched]
-        self._watched = system.vectors([f for _, _, f in watched])
+        self._watched = np.array([self._row(f) for _, _, f in watched]).reshape(-1, len(self._solver.point))
+
+    def _row(self, value: Form) -> Floats:
+        if id(value) not in self._rows:
+            # The form is kept too, so that no other can take its id.
+            self._rows[id(value)] = value, self._solver.system.vector(value)
+        return self._rows[id(value)][1]
 
     def _drive(self, time: float) -> None:
         for name, (signal, start) in self._signals.items():
@@ -87,9 +105,8 @@ class Transient:
         return min(corners, default=math.inf)
 
     def _keep(self, times: Floats, points: Floats) -> None:
-        rows = self._solver.system.vectors(self._probes)
         self._times.append(times)
-        self._values.append(points @ rows.T)
+        self._values.append(points @ self._probe_rows.T)
 
     def _wake_sleeper(self) -> bool:
         for behaviour in self._solver.behaviours:
@@ -100,8 +117,13 @@ class Transient:
         return False
 
     def _react(self, behaviour: Behaviour, crossed: int | None) -> None:
-        behaviour.react(self._solver, crossed)
-        self._restart()
+        solver = self._solver
+        system, inputs = solver.system, solver.inputs.tobytes()
+        behaviour.react(solver, crossed)
+        if solver.system is system and solver.inputs.tobytes() == inputs:
+            self._resume()
+        else:
+            self._restart()
 
     def _single_step(self, corner: float, wake: float) -> None:
         solver, size = self._solver, self._solver.system.size
@@ -132,7 +154,9 @@ class Transient:
 
         if crossed is not None:
             self._react(*self._watchers[crossed])
-        elif at_corner or fraction < 1:
+        elif fraction < 1:
+            self._last_change = None
+        elif at_corner:
             self._restart()
         elif step < self._interval:
             self._step = min(step * 4, self._interval)
@@ -182,5 +206,30 @@ class Transient:
             solver.time += step * good
             solver.point = points[good - 1]
             self._last_change = changes[good]
-        self._block = min(self._block * 2, _LONGEST_BLOCK) if good == count else _SHORTEST_BLOCK
+        coasted = good == count > 2 and self._coast(most - count, changes[-3:], input_change)
+        self._block = (
+            min(self._block * 2, _LONGEST_BLOCK) if good == count and not coasted else _SHORTEST_BLOCK
+        )
         return good > 0
+
+    def _coast(self, most: int, changes: Floats, input_change: Floats) -> bool:
+        """Where every net is at rest or on a ramp, as between the edges of a PWM, skip to where that ends."""
+        solver = self._solver
+        bend = max(float(np.abs(np.diff(changes, axis=0)).max()), 1e-30)
+        steps = min(float(most), math.sqrt(2 * _COASTING_TOLERANCE / bend))
+        if steps < 2 * _SHORTEST_BLOCK:
+            return False
+        change = np.concatenate([changes[-1], input_change])
+        bounds = np.vstack(
+            [solver.system.guards * np.where(solver.passed, -1.0, 1.0)[:, None], self._watched]
+        )
+        room, closing = _BLOCK_TOLERANCE - bounds @ solver.point, bounds @ change
+        reached = closing * steps > room
+        if reached.any():
+            steps = float((room[reached] / closing[reached]).min())
+        if steps < 1:
+            return False
+        solver.time += self._interval * int(steps)
+        solver.point = solver.point + change * int(steps)
+        self._keep(np.array([solver.time]), solver.point[None, :])
+        return True

@@ -17,6 +17,8 @@ from .wiring import Sweep
 
 _MOST_STEPS = 2000
 _WARM_UP_CYCLES = 3
+# To a cycle, before the part of a run that a scope can see.
+_WARM_UP_STEPS = 500
 # How many screens a transient runs on after its stimulus, looking for the trigger.
 _PATIENCE = 10
 # An SMU or a supply takes about this long to reach a new level.
@@ -112,7 +114,9 @@ def _transient(
     starts = {name: (signal, 0.0 if signal.period else lead) for name, signal in signals.items()}
     # A short look at a slow signal takes long steps until it is worth the cost.
     step = max(sweep.interval, duration / _MOST_STEPS, max([period, *once]) / (10 * _MOST_STEPS))
-    run = Transient(solver, step, probes, starts).advance(lead)
+    unseen = _WARM_UP_CYCLES * period
+    run = Transient(solver, max(step, period / _WARM_UP_STEPS), probes, starts)
+    run.advance(unseen - period / 10).advance(lead, step)
 
     def coupled(index: int) -> tuple[Floats, Floats]:
         clock, values = run.samples
@@ -125,7 +129,7 @@ def _transient(
     zero = lead
     if sweep.trigger is not None:
         index, level, slope = sweep.trigger
-        give_up = lead + max(once, default=0.0) + period + (_PATIENCE * duration if once else 0.0)
+        give_up = lead + max(once, default=0.0) + period + (_PATIENCE if once else 1) * duration
         while True:
             run.advance(solver.time + max(duration / 4, 50 * step, (solver.time - lead) / 4))
             clock, volts = coupled(index)
