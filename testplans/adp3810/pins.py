@@ -29,11 +29,12 @@ def output_is_on(dut: Dut) -> bool:
 def held_at(dut: Dut, pin: str, volts: float, compliance: float) -> Smu:
     """Force a pin, and see that the level arrived: an open path would read as a perfect input."""
     source = dut.force(pin, volts, compliance)
-    seen = nominal(dut.volts(pin, care="coarse", expected=volts))
+    meter = dut.aim(pin)
+    seen = nominal(meter.voltage("coarse", expected=volts))
     if abs(seen - volts) > 0.05 * volts:
         raise PartFault(f"{pin} is at {seen:.3g} V, not at {volts:g} V")
     # A meter would draw more than the pin does.
-    dut.disconnect(dut.dmm())
+    dut.disconnect(meter)
     return source
 
 
