@@ -9,9 +9,9 @@ from uncertainties import umath
 
 from ..bench.roles import Window
 from ..bench.waveform import Waveform
-from ..uncertainty import expanded, nominal
+from ..uncertainty import Reading, expanded, nominal
 from .capture import pulse_response
-from .curves import Points, decades
+from .curves import Points, decades, setting_at
 from .jig import Amplifier
 from .noise import SLOW_PREAMP, WIDE_PREAMP, output_spectrum, preamp_power_gain
 from .response import Ratio, Sines, decibels, response, ripple_response
@@ -32,6 +32,13 @@ def gain(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> li
     """An op amp's is that of a follower."""
     amplifier.wire()
     return response(amplifier.dut, frequencies, sines, near=amplifier.gain)
+
+
+def bandwidth(ratios: Sequence[Ratio]) -> Reading:
+    """Where the gain is 3 dB below the first point's. For one pole, 1/gain² is linear in the frequency²."""
+    return umath.sqrt(
+        setting_at([(each.hertz**2, (ratios[0].size / each.size) ** 2) for each in ratios], 2.0)
+    )
 
 
 def open_loop_gain(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> list[Ratio]:

@@ -12,7 +12,7 @@ from ..bench.dut import Dut
 from ..bench.roles import Capture, Window
 from ..bench.waveform import Waveform
 from ..errors import PartFault
-from ..uncertainty import Reading, expanded, nominal
+from ..uncertainty import COVERAGE, Reading, expanded, nominal, scatter, within
 from .capture import unclipped
 from .curves import Points
 from .samples import sine_amplitude
@@ -24,6 +24,8 @@ _LEAST_PEAK = 0.015
 # A sine this far below the slew rate is not distorted.
 _SLEW_SHARE = 0.25
 _GENERATOR_OHMS = 50.0
+# Seconds by which two channels and their cables may differ.
+_SKEW = 0.5e-9
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,11 @@ class Ratio:
 
     hertz: float
     size: Reading
-    radians: float
+    radians: Reading
 
     @property
     def phasor(self) -> complex:
-        return cmath.rect(nominal(self.size), self.radians)
+        return cmath.rect(nominal(self.size), nominal(self.radians))
 
 
 def response(
@@ -90,7 +92,8 @@ def response(
                 break
         resolved = [nominal(size) > 2 * expanded(size) for size in sizes]
         size = sizes[0] / sizes[1] if all(resolved) else math.nan
-        ratios.append(Ratio(hertz, size, _phase(waves[0], hertz) - _phase(waves[1], hertz)))
+        phases = [_phase(wave, hertz, each) for wave, each in zip(waves, sizes, strict=True)]
+        ratios.append(Ratio(hertz, size, phases[0] - phases[1] + within(2 * math.pi * hertz * _SKEW)))
     dut.disconnect(generator)
     if all(math.isnan(nominal(ratio.size)) for ratio in ratios):
         raise PartFault(f"a sine on {drive} does not show on both {output} and {reference} at any frequency")
@@ -105,7 +108,10 @@ def degrees(ratios: Iterable[Ratio]) -> Points:
     """Unwrapped, from between -180° and 180° at the first frequency."""
     resolved = [ratio for ratio in ratios if not math.isnan(nominal(ratio.size))]
     angles = np.degrees(np.unwrap([cmath.phase(ratio.phasor) for ratio in resolved]))
-    return [(ratio.hertz, float(angle)) for ratio, angle in zip(resolved, angles, strict=True)]
+    return [
+        (ratio.hertz, float(angle) + umath.degrees(ratio.radians - nominal(ratio.radians)))
+        for ratio, angle in zip(resolved, angles, strict=True)
+    ]
 
 
 def ripple_response(
@@ -131,6 +137,8 @@ def ripple_response(
         dut.wait(0.0)
 
 
-def _phase(wave: Waveform, hertz: float) -> float:
+def _phase(wave: Waveform, hertz: float, size: Reading) -> Reading:
+    """Noise turns a phasor by as much as it stretches it."""
+    noise = expanded(size / wave.gain) / COVERAGE / max(nominal(size), wave.step / 1e3)
     turning = np.exp(-2j * np.pi * hertz * wave.times)
-    return cmath.phase(complex((wave.volts - wave.volts.mean()) @ turning))
+    return cmath.phase(complex((wave.volts - wave.volts.mean()) @ turning)) + scatter(noise)

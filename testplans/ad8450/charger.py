@@ -27,7 +27,7 @@ _MODE_RELAYS = {"charge": ("charger.charge",), "discharge": ("charger.discharge"
 class Readback(NamedTuple):
     # At the battery's terminals.
     volts: Reading
-    # As the battery's source reads it. Positive charges.
+    # Positive charges.
     amps: Reading
     # Which loop is in control. `limited` is neither: the stage or a clamp is at its end.
     loop: Literal["rest", "cc", "cv", "limited"]
@@ -102,7 +102,9 @@ class Charger:
 
     def read(self, care: Care = "normal") -> Readback:
         """By the station's instruments, which owe nothing to the part."""
-        volts, amps = self.dut.volts("BVP0", care=care, expected=MOST_VOLTS), -self._cell.current(care)
+        dut = self.dut
+        volts = dut.volts("BVP0", care=care, expected=MOST_VOLTS)
+        amps = -dut.volts("BATTERY_EMF", low="BVP0", care=care, expected=0.3) / dut.component("battery")
         if self.mode is None:
             return Readback(volts, amps, "rest")
         if self.holds_voltage():

@@ -4,8 +4,11 @@ from typing import Any
 
 from pytest_formation.bench.dut import Dut
 from pytest_formation.datasheet.entry import Entry
+from pytest_formation.methods import inputs
+from pytest_formation.methods.curves import Points
 from pytest_formation.methods.jig import Amplifier
 from pytest_formation.methods.temperature_sweep import TemperatureSweep
+from pytest_formation.uncertainty import Reading
 
 from .blocks import block_of
 
@@ -36,6 +39,11 @@ def gains(dut: Dut, name: str) -> dict[str, Amplifier]:
 
 def label(amplifier: Amplifier) -> str:
     return f"gain {amplifier.gain:g}"
+
+
+def greatest(points: Points) -> Reading:
+    """The reading that is furthest from zero."""
+    return inputs.greatest(tuple(value for _, value in points))
 
 
 def as_table(dut: Dut, spec: str) -> dict[str, Any]:

@@ -27,15 +27,17 @@ def running(dut, mode, cell_volts, amps=AMPS, **options) -> Charger:
     return charger
 
 
-def current_limits(charger):
+def current_limits(charger, asked=AMPS):
     """I = V_ISET / (G_IA × R_S)"""
     amps = charger.dut.volts("ISET", expected=5.0) / (charger.current_gain * charger.shunt)
+    assert nominal(amps) == pytest.approx(asked, rel=0.02), "the set current does not reach ISET"
     return about(amps, budget.regulated_amps(charger, nominal(amps), TARGET["charge"]), "A")
 
 
 def voltage_limits(charger):
     """V = V_VSET / G_DA"""
     volts = charger.dut.volts("VSET", expected=5.0) / charger.voltage_gain
+    assert nominal(volts) == pytest.approx(TARGET[charger.mode], rel=0.02), "the target does not reach VSET"
     return about(volts, budget.regulated_volts(charger, nominal(volts)), "V")
 
 
@@ -44,7 +46,7 @@ def voltage_limits(charger):
 def test_constant_current(dut, check, mode, amps):
     charger = running(dut, mode, FAR[mode], amps)
     state = charger.read()
-    check(f"Constant current, {mode} at {amps:g} A", state.amps * SIGN[mode], **current_limits(charger))
+    check(f"Constant current, {mode} at {amps:g} A", state.amps * SIGN[mode], **current_limits(charger, amps))
     assert state.loop == "cc", f"the current loop is not in control: {state.loop}"
 
 

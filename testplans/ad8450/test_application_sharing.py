@@ -59,6 +59,7 @@ def test_balancing(dut, check):
     # ISMEA = ISET = (asked + gain × (bus - ISMEA)) / 2
     gain = dut.component("share_feedback") / dut.component("share_in_n")
     amps = (asked + gain * bus) / (2 + gain) / per_amp
+    assert LAGGING < nominal(amps) < nominal(bus / per_amp), "the other channel does not lead"
     _, op_amp = difference_amplifier(dut, bus, bus)
     steering = (op_amp + nominal(gain) * follower_volts(dut, "buffer", nominal(bus))) / nominal(2 + gain)
     allowed = budget.regulated_amps(charger, nominal(amps), 4.2) + steering / nominal(per_amp)

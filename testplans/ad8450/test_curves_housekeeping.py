@@ -130,7 +130,7 @@ def test_reference_sourcing(dut, check, shared):
     lines = by_temperature(by_name(shared(SWEEP.run, dut).of(reference_against_load))["sourcing"])
     curves.plot(dut, 45, "VREF while it sources", "Load / mA", "VREF / V", lines)
     entry, points = dut.part.entry("reference.output_current"), lines["25 °C"]
-    check("Figure 45: greatest load held", points[-1][0], min=0.999 * entry.expected * 1e3, unit="mA")
+    check("Figure 45: greatest load held", points[-1][0], min=entry.expected * 1e3, unit="mA")
     droop = 1 - points[-1][1] / points[0][1]
     check("Figure 45: droop at that load", droop, max=entry.conditions["droop"] * 100, unit="%")
 

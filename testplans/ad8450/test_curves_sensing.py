@@ -9,7 +9,19 @@ from pytest_formation.methods.response import Sines, decibels
 from pytest_formation.methods.temperature_sweep import by_name
 from pytest_formation.uncertainty import magnitude, nominal
 
-from .figures import CELSIUS, HERTZ, SUPPLIES, SWEEP, TEMPERATURES, as_table, block, case_of, gains, label
+from .figures import (
+    CELSIUS,
+    HERTZ,
+    SUPPLIES,
+    SWEEP,
+    TEMPERATURES,
+    as_table,
+    block,
+    case_of,
+    gains,
+    greatest,
+    label,
+)
 
 BLOCKS = ("pgia", "pgda")
 # No error below this can be told from the noise of two sources near 25 V.
@@ -40,15 +52,19 @@ def test_common_mode_against_output(dut, check, name, supply, figure):
     limits = stage.rails if name == "pgia" else dut.rating("BVP0")
     # Two sources differ by up to 0.1 V near 25 V, which the output must have room for.
     low, high = (-2.0, 19.0) if supply == "split" else (-11.0, 11.0)
-    outputs = sorted({low, 0.0, high, *curves.evenly(low, high, 5)[1:-1]})
+    # Beyond its range the PGIA gives zero, so only a signal shows that it works.
+    least = 0.5 if name == "pgia" else 0.0
+    outputs = sorted({least, *(each or least for each in curves.evenly(low, high, 5))})
     found = curves.common_mode_boundary(
         stage, outputs, span, limits, max(entry.conditions["error"], NOISE_VOLTS)
     )
     title = f"{name.upper()} common mode against output, {SUPPLIES[supply]}, {label(stage)}"
     lines = {"highest": found["max"], "lowest": found["min"]}
     curves.plot(dut, figure, title, "Output / V", "Common mode / V", lines)
-    check(f"Figure {figure}: lowest common mode", curves.value_at(found["min"], 0), max=span[0], unit="V")
-    check(f"Figure {figure}: highest common mode", curves.value_at(found["max"], 0), min=span[1], unit="V")
+    check(f"Figure {figure}: lowest common mode", curves.value_at(found["min"], least), max=span[0], unit="V")
+    check(
+        f"Figure {figure}: highest common mode", curves.value_at(found["max"], least), min=span[1], unit="V"
+    )
 
 
 @figures(4, 7, of=SUPPLIES, name="supply")
@@ -59,8 +75,7 @@ def test_input_overvoltage(dut, check, supply, figure):
     points = curves.transfer(dut, "ISVP", curves.evenly(*dut.rating("ISVP"), 17), source.current, most)
     title = f"PGIA input overvoltage, {SUPPLIES[supply]}"
     curves.plot(dut, figure, title, "Voltage on ISVP / V", "Input current / mA", {"ISVP": points})
-    greatest = magnitude(inputs.greatest(tuple(amps for _, amps in points)))
-    check(f"Figure {figure}: greatest input current", greatest, max=most * 1e3, unit="mA")
+    check(f"Figure {figure}: greatest input current", magnitude(greatest(points)), max=most * 1e3, unit="mA")
 
 
 def test_bias_against_common_mode(dut, check):
@@ -70,8 +85,9 @@ def test_bias_against_common_mode(dut, check):
         dut.power(supply)
         low, high = search.bounds(dut, case_of(dut, "pgia.input_range", supply=supply))
         lines[name] = curves.bias_against_common_mode(block(dut, "pgia.bias"), curves.evenly(low, high, 7))
-        greatest = inputs.greatest(tuple(amps for _, amps in lines[name]))
-        check(f"Figure 5: greatest bias current, {supply}", greatest, **as_table(dut, "pgia.bias"))
+        check(
+            f"Figure 5: greatest bias current, {supply}", greatest(lines[name]), **as_table(dut, "pgia.bias")
+        )
     curves.plot(dut, 5, "PGIA bias current against common mode", "Common mode / V", "Current / nA", lines)
 
 
@@ -133,8 +149,7 @@ def test_gain_against_frequency(dut, check, name, figure):
     for suffix, stage in gains(dut, name).items():
         frequencies = [1e3, 10e3, *curves.decades(46.4e3, 4.64e6, 4)]
         ratios = ac_curves.gain(stage, frequencies, SINES[name])
-        lines[label(stage)] = points = decibels(ratios)
-        corner = curves.setting_at(points, points[0][1] - 3.01, log=True)
+        lines[label(stage)], corner = decibels(ratios), ac_curves.bandwidth(ratios)
         check(
             f"Figure {figure}: bandwidth, {label(stage)}",
             corner,

@@ -18,7 +18,7 @@ _NANO = 1e-9
 def add_loop_amplifiers(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> None:
     """Both drive VINT, and each can sink far more than the other can source: the lower one wins."""
     table = TableAmplifier(circuit, specimen, celsius, "loop", rails)
-    pull_up, stage = table.value("short_circuit.source") / 2, table.stage()
+    pull_up, stage = table.warmed("short_circuit.source") / 2, table.stage()
     # The idle one takes over once it has slewed down through its wind-up.
     direct_ohms = stage.low_frequency_ohms or stage.ohms
     moved = table.condition("transition_time", "moved", 0.0) + (2 * stage.ohms - direct_ohms) * pull_up

@@ -44,7 +44,7 @@ def add_reference(
         low=form("AVEE") + 0.1,
         high=form("AVCC") - 0.5,
         ohms=20.0,
-        series_ohms=table.value("load_regulation") * volts,
+        series_ohms=table.warmed("load_regulation") * volts,
         source=most_amps,
         sink=2e-3,
     )

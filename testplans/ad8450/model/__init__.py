@@ -7,7 +7,7 @@ from pytest_formation.simulation.specimen import Centres, Specimen
 
 from .control import add_buffers, add_op_amp, add_sharing
 from .housekeeping import add_comparators, add_mode_input, add_supplies
-from .parasitics import add_feedthrough
+from .parasitics import add_parasitics
 from .sensing import add_pgda, add_pgia
 
 # Usual values where the table has only a limit. A stage swings further than the one that it drives.
@@ -48,4 +48,4 @@ def build(circuit: Circuit, specimen: Specimen, celsius: float) -> None:
     add_op_amp(circuit, specimen, celsius, rails)
     add_sharing(circuit, specimen, celsius, rails)
     add_comparators(circuit, specimen, celsius, rails)
-    add_feedthrough(circuit)
+    add_parasitics(circuit)

@@ -14,7 +14,10 @@ def add_buffers(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rai
     table = TableAmplifier(circuit, specimen, celsius, "buffer", rails)
     table.add("vset", "VSET", "VSETBF", "VSETBF")
     table.add("imax", "CSH", "IMAX", "IMAX")
-    table.add("vint", "VINT", "VCTRL", "VCTRL", table.stage(low=form("AVEE") + 1, high=form("AVCC") - 1))
+    # The current limit is a junction's voltage over a resistor, which falls with heat.
+    amps = table.warmed("short_circuit", -1.0)
+    stage = table.stage(low=form("AVEE") + 1, high=form("AVCC") - 1, source=amps, sink=amps)
+    table.add("vint", "VINT", "VCTRL", "VCTRL", stage)
     low, high = table.range("clamped_swing")
     # Outside its own range a clamp pin loses its hold on the output.
     lost = [
@@ -22,7 +25,10 @@ def add_buffers(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rai
         for pin in ("VCLN", "VCLP")
     ]
     floor = circuit.clipped("vint.floor", low - lost[0], "AVEE", "AVCC")
-    clamp(circuit, "vint.inner", floor, circuit.clipped("vint.ceiling", high - lost[1], "AVEE", "AVCC"))
+    ceiling = circuit.clipped("vint.ceiling", high - lost[1], "AVEE", "AVCC")
+    # The clamps act on the pin, so a load sees only a little of the output stage's resistance.
+    drop = (form("vint.inner") - "VCTRL") * 0.97
+    clamp(circuit, "vint.inner", floor + drop, ceiling + drop)
 
 
 def add_op_amp(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> None:
@@ -34,7 +40,7 @@ def add_op_amp(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rail
 def add_sharing(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> None:
     """A follower of ISMEA that can only pull up, so the channel with the most current holds the bus."""
     table = TableAmplifier(circuit, specimen, celsius, "share", rails)
-    sink, stage = table.value("short_circuit.sink"), table.stage()
+    sink, stage = table.warmed("short_circuit.sink"), table.stage()
     moved = table.condition("transition_time", "moved", 0.0)
     moved += stage.ohms * (moved / table.condition("transition_time", "load", 2e3) - sink)
     wind_down = max(table.value("transition_time") * stage.slew - moved, LEAST_WIND)

@@ -78,7 +78,7 @@ def add_comparators(circuit: Circuit, specimen: Specimen, celsius: float, rails:
     alarm = circuit.signal("alarm", circuit.excess("digital_fault", low - digital, digital - high) * _STEEP)
     _add_fault_output(circuit, table)
     # The delay runs to the middle of the falling edge, which is 10% to 90% of a straight ramp.
-    delay = max(table.value("delay") - table.value("fall_time") / 0.8 / 2, 0.0)
+    delay = max(table.warmed("delay", 0.5) - table.value("fall_time") / 0.8 / 2, 0.0)
     circuit.behaviours.append(Comparator(_FAULT.flag, alarm, 0.5, 0.5, delay))
 
 
@@ -90,7 +90,8 @@ def _add_fault_output(circuit: Circuit, table: TableAmplifier) -> None:
     circuit.capacitor("fault.edge", GROUND, nanosecond)
     drops = {_FAULT: ("vol", table.value("vol")), ~_FAULT: ("voh", logic_volts - table.value("voh"))}
     for when, (suffix, volts) in drops.items():
-        ohms = max(volts / table.condition(suffix, "load", 200e-6), 1.0)
+        # A channel's resistance rises as its carriers slow with heat.
+        ohms = max(volts * table.warmth(1.5) / table.condition(suffix, "load", 200e-6), 1.0)
         circuit.current(GROUND, "FAULT", across("fault.edge", "FAULT") / ohms, when)
     # The driver is strong enough for its edges to be its own into the stated load.
     circuit.charge(GROUND, "FAULT", form("fault.edge") * PROBED_FARADS)

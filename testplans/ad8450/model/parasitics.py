@@ -1,4 +1,4 @@
-"""What only the curves show: rejection that falls with frequency."""
+"""What only the curves show: rejection that falls with frequency, and bias that follows the input."""
 
 from pytest_formation.circuit.form import GROUND, form
 from pytest_formation.circuit.netlist import Circuit
@@ -9,9 +9,10 @@ _OP_AMP = {"inputs": 1e-10, "AVCC": 3e-10, "AVEE": 3e-9}
 # The PGIA's two preamplifiers differ in speed, and the two arms of the PGDA's bridge in capacitance.
 _PGIA = {"inputs": 1e-10, "AVCC": 1e-10, "AVEE": 1e-9}
 _PGDA = {"inputs": 2e-9, "AVCC": 3e-9, "AVEE": 1e-8}
+_INPUT_OHMS = 200e9
 
 
-def add_feedthrough(circuit: Circuit) -> None:
+def add_parasitics(circuit: Circuit) -> None:
     stages = {
         "opamp": (_OP_AMP, form("OAVP")),
         "cc": (_OP_AMP, form("ISET")),
@@ -22,3 +23,5 @@ def add_feedthrough(circuit: Circuit) -> None:
     for name, (seconds, common_mode) in stages.items():
         rails = form("AVCC") * seconds["AVCC"] + form("AVEE") * seconds["AVEE"]
         circuit.charge(GROUND, f"{name}.inner", common_mode * seconds["inputs"] + rails)
+    for pin in ("OAVP", "OAVN"):
+        circuit.resistor(pin, GROUND, _INPUT_OHMS)
