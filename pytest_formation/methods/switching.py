@@ -74,7 +74,8 @@ def pulse_count(wave: Waveform, start: float = -math.inf, stop: float = math.inf
 
 def interval(wave: Waveform, start: float, stop: float) -> Reading:
     """The true time between two of a capture's `edges`."""
-    return (float(stop - start) + within(wave.interval / 2) + within(wave.interval / 2)) * wave.timebase
+    # Each lies anywhere between two samples, and a trigger ties both to the same grid.
+    return (float(stop - start) + within(wave.interval)) * wave.timebase
 
 
 def frequency(wave: Waveform) -> Reading:
@@ -117,6 +118,15 @@ def edge_time(wave: Waveform, slope: Slope) -> Reading:
         for part in (0.1, 0.9)
     )
     return umath.sqrt((late - early) ** 2 - min(0.35 / wave.bandwidth, 0.9 * nominal(late - early)) ** 2)
+
+
+def envelope(wave: Waveform, groups: int = 200) -> list[tuple[float, float]]:
+    """(time, volts) points to plot: the least and the most of each group of samples, so no pulse is lost."""
+    size = max(len(wave.volts) // groups, 1)
+    times, volts = (each[: len(each) // size * size].reshape(-1, size) for each in (wave.times, wave.volts))
+    picked = np.sort(np.column_stack([volts.argmin(axis=1), volts.argmax(axis=1)]))
+    flat = (np.take_along_axis(each, picked, axis=1).ravel().tolist() for each in (times, volts))
+    return list(zip(*flat, strict=True))
 
 
 def _channels(dut: Dut, nets: Sequence[str]) -> dict[str, Scope]:

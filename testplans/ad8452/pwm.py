@@ -25,8 +25,8 @@ HALF_DUTY = "dmax.221k"
 SYNC_SUPPLY_VOLTS = 1.1
 SYNC_WINDOW = Window(-0.05, 1.15)
 CLOCK_LEVELS = (0.0, 3.0)
+SOFT_START_SECONDS = 2e-3
 
-_SOFT_START_SECONDS = 2e-3
 # A meter reads a drive's mean. This is a duty cycle of 0.2%.
 _LEAST_MEAN_VOLTS = 0.01
 _CYCLES = 3.3
@@ -39,7 +39,7 @@ def start(dut: Dut, *relays: str, mode: str = "charge") -> None:
     # The mode is latched as FAULT goes high, so it must be there first.
     dut.wait(0.0)
     dut.close("run")
-    dut.wait(_SOFT_START_SECONDS)
+    dut.wait(SOFT_START_SECONDS)
 
 
 def pull_up_sync(dut: Dut, volts: float = SYNC_SUPPLY_VOLTS) -> None:
@@ -75,13 +75,12 @@ def sync_output(dut: Dut, hertz: float | None = None) -> Waveform:
     )["SYNC"]
 
 
-def dead_time(dut: Dut, mode: str = "charge", longest: float = 1e-6) -> Reading:
-    """From the synchronous drive's fall to the main one's rise."""
-    main, other = DRIVES[mode]
+def dead_time(dut: Dut, falling: str, rising: str, longest: float) -> Reading:
+    """From one drive's fall to the other's rise."""
     waves = switching.watch(
-        dut, {other: LOGIC, main: LOGIC}, 1.25 * longest, (other, LOGIC_MIDDLE, "falling")
+        dut, {falling: LOGIC, rising: LOGIC}, 1.25 * longest, (falling, LOGIC_MIDDLE, "falling")
     )
-    return switching.dead_time(waves[other], waves[main])
+    return switching.dead_time(waves[falling], waves[rising])
 
 
 def send_clock(dut: Dut, hertz: float, low: float = CLOCK_LEVELS[0], high: float = CLOCK_LEVELS[1]) -> None:
@@ -155,7 +154,7 @@ def lockout_threshold(dut: Dut, edge: str) -> Reading:
 
 def starts(dut: Dut) -> bool:
     """Whether DH switches once a soft start has had its time."""
-    dut.wait(_SOFT_START_SECONDS)
+    dut.wait(SOFT_START_SECONDS)
     return is_active(dut)
 
 

@@ -55,7 +55,7 @@ def test_dead_time_range(dut, record):
     """Where the line through two low settings meets the dead time of the highest."""
     pwm.start(dut, pwm.HALF_DUTY, "forward.charge")
     (x0, y0), (x1, y1), (x2, y2) = (
-        (dut.force("DT", volts).forced(), pwm.dead_time(dut, longest=1.3e-6)) for volts in DT_LEVELS
+        (dut.force("DT", volts).forced(), pwm.dead_time(dut, "DL", "DH", 1.3e-6)) for volts in DT_LEVELS
     )
     pwm.require(
         nominal(y1 - y0) > 10 * expanded(y1 - y0), "the dead time does not grow with the voltage on DT"

@@ -1,6 +1,7 @@
 """What the current and the voltage sense amplifiers are made of. A `suffix` picks one gain's entries."""
 
 import math
+from dataclasses import replace
 
 from ...circuit import sizing
 from ...circuit.blocks import add_amplifier, add_bias_current, add_protection
@@ -67,4 +68,8 @@ def add_output(
         * 20
     )
 
-    add_amplifier(circuit, output, signal + reference - output, output, table.rails, table.stage(hertz))
+    stage = table.stage(hertz)
+    # The swing is true into its entry's load, if it has one.
+    unloaded = 1 + stage.ohms / table.condition("swing", "load", math.inf)
+    stage = replace(stage, low=form(stage.low) * unloaded, high=form(stage.high) * unloaded)
+    add_amplifier(circuit, output, signal + reference - output, output, table.rails, stage)

@@ -4,6 +4,7 @@ from pytest_formation.circuit.blocks import add_protection
 from pytest_formation.circuit.form import Form, across, form
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.simulation.front_end import sensing
+from pytest_formation.simulation.front_end.feedthrough import BRIDGE, IN_AMP, OP_AMP, add_feedthrough
 from pytest_formation.simulation.front_end.loops import CHARGE, add_loop_amplifiers
 from pytest_formation.simulation.front_end.supplies import add_analog_supplies, add_reference
 from pytest_formation.simulation.specimen import Specimen
@@ -34,6 +35,10 @@ def add_front_end(circuit: Circuit, specimen: Specimen, celsius: float) -> float
         sensing.add_output(circuit, table, stem, lagged, _OUTPUT_HERTZ, reference_volts)
     add_loop_amplifiers(circuit, specimen, celsius, rails)
     buffer.add("vset", "VSET", "VSETB", "VSETB")
+    add_feedthrough(circuit, "ISMEA", IN_AMP, "ISVN", sensing.true_gain(inamp))
+    add_feedthrough(circuit, "BVMEA", BRIDGE, "BVN")
+    for name, plus in (("cc", "ISET"), ("cv", "cv.plus"), ("vset", "VSET")):
+        add_feedthrough(circuit, name, OP_AMP, plus)
     return sensing.half_way_time(sensing.input_lag(inamp, _OUTPUT_HERTZ), _OUTPUT_HERTZ)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from pytest_formation.circuit.behaviour import State
-from pytest_formation.circuit.form import GROUND, Form
+from pytest_formation.circuit.form import Form
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import PushPull
 from pytest_formation.simulation.front_end.loops import CHARGE
@@ -24,8 +24,8 @@ class Outputs:
         source_ohms, sink_ohms = specimen["drive.source_resistance"], specimen["drive.sink_resistance"]
         for pin, mean in (("DH", high_side), ("DL", main + other - high_side)):
             self._drives[pin] = drive = PushPull(circuit, pin, "VREG", "DGND", source_ohms, sink_ohms, mean)
-            short_of_vreg = specimen.level(f"drive.{pin.lower()}_high") - "VREG"
-            circuit.current(GROUND, pin, short_of_vreg / source_ohms, drive.is_up)
+            above_vreg = specimen.level(f"drive.{pin.lower()}_high") - "VREG"
+            circuit.current("VREG", pin, above_vreg / source_ohms, drive.is_up)
         self.sync = PushPull(
             circuit, "SYNC", "VREG", "DGND", math.inf, specimen["sync.sink_resistance"], self._sync_volts
         )
