@@ -17,6 +17,8 @@ _SWITCH_FARADS = 300e-12
 # The mean is a product of two unknowns. The equations hold these usual factors, and trims make up the rest.
 _USUAL_GAIN, _USUAL_DUTY = 3.0, 0.6
 _SETTLED = 1e-4
+# Keeps the two bounds of a current or a voltage apart while it is off.
+_LEAST = 1e-6
 # More than any gate or supply has: it holds one of the two descriptions off.
 _OFF_VOLTS = 100.0
 
@@ -27,10 +29,9 @@ def add_buck(
     supply, switch, output = net(stage.supply), net(stage.switch), net(stage.output)
     boost, feed = net(stage.boost), net(stage.boost_supply)
     switching = When(f"{name}.switching")
-    coil, lift, idle, mean, high, low = (
-        f"{name}.{each}" for each in ("coil", "lift", "idle", "mean", "high", "low")
-    )
-    circuit.optional |= {coil, lift, idle, mean, high, low}
+    inner = [f"{name}.{each}" for each in ("coil", "lift", "idle", "mean", "room", "high", "low")]
+    coil, lift, idle, mean, room, high, low = inner
+    circuit.optional.update(inner)
 
     circuit.current(GROUND, coil, across(switch, output) - form(coil) * stage.coil_ohms)
     circuit.capacitor(coil, GROUND, henries)
@@ -43,7 +44,7 @@ def add_buck(
         (high, supply, switch, drive),
         (low, switch, GROUND, net(stage.low_gate)),
     ):
-        most = circuit.excess(channel, form(gate) - _THRESHOLD_VOLTS - held_off) * _SIEMENS
+        most = circuit.excess(channel, form(gate) - _THRESHOLD_VOLTS - held_off) * _SIEMENS + _LEAST
         circuit.clipped_current(drain, source, across(drain, source) / stage.ohms, -most, most)
         circuit.diode(source, drain, _DIODE_DROP, _DIODE_OHMS)
 
@@ -51,9 +52,11 @@ def add_buck(
     lifted = circuit.selected(lift, switching, 0.0, switch)
     circuit.clipped_current(feed, boost, (across(feed, boost) + lifted - _DIODE_DROP) / _BOOST_OHMS, low=0)
 
-    volts = circuit.clipped(mean, drive * _USUAL_GAIN + circuit.input(f"{name}.volts"), 0, supply)
+    available = circuit.excess(room, supply) + _LEAST
+    volts = circuit.clipped(mean, drive * _USUAL_GAIN + circuit.input(f"{name}.volts"), 0, available)
     circuit.clipped_current(GROUND, switch, (volts - switch + held_off - _OFF_VOLTS) / stage.ohms, low=0)
-    circuit.current(supply, GROUND, form(coil) * _USUAL_DUTY + circuit.input(f"{name}.amps"), ~switching)
+    drawn = form(coil) * _USUAL_DUTY + circuit.input(f"{name}.amps") + held_off - _OFF_VOLTS
+    circuit.clipped_current(supply, GROUND, drawn, 0, available / stage.ohms)
     circuit.behaviours.append(_Mean(name, drive, across(boost, switch), form(supply), form(coil)))
 
 

@@ -138,6 +138,12 @@ def on_resistance(dut: Dut, pin: str, state: str, amps: float) -> Reading:
     return (dut.volts(pin, low=rail, expected=0.1) - unloaded) / load.forced()
 
 
+def output_low(dut: Dut, pin: str, amps: float) -> Reading:
+    """Of an open drain, which is a resistance: the error of the load's current carries over."""
+    load = dut.force_current(pin, amps, 5.0)
+    return dut.volts(pin, expected=1.0) * amps / load.forced()
+
+
 def input_current(dut: Dut, entry: Entry, pin: str) -> Reading:
     """The greater of those at 0 V and at the entry's level."""
     currents = [leakage.pin_current(dut, pin, volts) for volts in (0.0, entry.conditions["level"])]

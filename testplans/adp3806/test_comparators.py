@@ -7,7 +7,7 @@ from pytest_formation.errors import PartFault
 from pytest_formation.methods import capture, samples, switching
 from pytest_formation.uncertainty import nominal
 
-from .stimulus import COMP_MIDDLE, SensePair, bat_amplifier, hold_comp, switch_point
+from .stimulus import COMP_MIDDLE, SensePair, bat_amplifier, hold_comp, output_low, switch_point
 from .variant import final_volts
 
 LC_COMMON_MODE = 10.0
@@ -34,8 +34,7 @@ def test_lc_low(dut, entry, record):
     by_battery = conditions["cause"] == "battery"
     SensePair(dut, "cs", LC_COMMON_MODE).set(0.0 if by_battery else conditions["sense"])
     dut.force("BAT", final_volts(dut.part) * (conditions["battery"] if by_battery else 1.0))
-    dut.force_current("LC", conditions["load"], 5.0)
-    record(dut.volts("LC", expected=1.0))
+    record(output_low(dut, "LC", conditions["load"]))
 
 
 @pytest.mark.spec("lc.high")

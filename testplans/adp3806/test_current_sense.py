@@ -1,4 +1,4 @@
-"""The charge current amplifier and ISET. The amplifier has no output pin, so COMP shows where it meets ISET."""
+"""The charge current amplifier and ISET. Its output has no pin, so COMP shows where that meets ISET."""
 
 import pytest
 

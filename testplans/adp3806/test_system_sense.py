@@ -6,7 +6,7 @@ from pytest_formation.errors import PartFault
 from pytest_formation.methods import leakage, search
 from pytest_formation.uncertainty import nominal
 
-from .stimulus import SensePair, above, switch_point
+from .stimulus import SensePair, above, output_low, switch_point
 
 # Past either end of the output range, at a gain of 50.
 UNDERDRIVE, OVERDRIVE = -5e-3, 0.12
@@ -102,5 +102,4 @@ def test_limit_threshold(dut, entry, record):
 @pytest.mark.spec("sys.limit_low")
 def test_limit_low(dut, entry, record):
     dut.force("ISYS", entry.conditions["level"])
-    dut.force_current("LIMIT", entry.conditions["load"], 5.0)
-    record(dut.volts("LIMIT", expected=1.0))
+    record(output_low(dut, "LIMIT", entry.conditions["load"]))

@@ -53,7 +53,7 @@ def loaded_drives(dut: Dut) -> dict[str, Waveform]:
 def ramp_ends(dut: Dut) -> tuple[Reading, Reading]:
     """The levels of COMP for no duty and for full duty, from a line through two between them.
 
-    The PWM's own pulse runs from the fall of DRVL to the fall of DRVH; DRVH's is shorter by the overlap delay.
+    The PWM's own pulse runs from the fall of DRVL to that of DRVH; DRVH's is shorter by the overlap delay.
     """
     enable_low_side(dut)
     period = 1 / dut.part.entry("oscillator.frequency").expected

@@ -33,7 +33,7 @@ class Controller(Sequencer):
         self._pwm_high = self._refreshing = self._low_side_free = False
 
     def settle(self, state: State) -> None:
-        means = self._drivers.means(state)
+        means = self._drivers.means(state) if state.is_set(states.RUNNING.flag) else {}
         super().settle(state)
         self._decide(state)
         self._trip(state)

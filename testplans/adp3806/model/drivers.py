@@ -8,7 +8,7 @@ from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import Threshold
 
 from .loops import SENSE
-from .states import BOOSTED, RUNNING, SYNCHRONOUS, as_number
+from .states import BOOSTED, RUNNING, SYNCHRONOUS, only_while
 from .values import Values
 
 REFRESH_SECONDS = 200e-9
@@ -17,26 +17,28 @@ REFRESH_SECONDS = 200e-9
 _RAILS = {"DRVH": ("BST", "SW"), "DRVL": ("BSTREG", GROUND)}
 # Enough to put a driver at either rail, whatever the duty cycle.
 _PUSH_VOLTS = 1e3
-_SETTLED_VOLTS = 1e-5
+_SETTLED_VOLTS, _LEAST_VOLTS = 1e-5, 1e-6
 
 
 class Drivers:
     def __init__(self, circuit: Circuit, values: Values, duty: Form) -> None:
         ohms, self._swing = values.positive("drive.resistance"), values["bstreg.voltage"]
         coulombs = self._swing * values.condition("drive.edge_time", "load")
-        most = as_number(RUNNING) * _peak_amps(values, coulombs, self._swing)
+        most = only_while(RUNNING, _peak_amps(values, coulombs, self._swing))
         self._duties = {"DRVH": duty, "DRVL": 1 - duty}
         self._trims = {pin: circuit.input(f"{pin}.trim") for pin in _RAILS}
         self._refresh_share = REFRESH_SECONDS * values["oscillator.frequency"]
         for pin, (high, low) in _RAILS.items():
             least, lost = circuit.input(f"{pin}.least"), circuit.input(f"{pin}.lost")
             wanted = self._duties[pin] * self._swing + self._trims[pin]
-            level = circuit.clipped(f"{pin}.level", wanted, least, across(high, low) - lost)
+            room = circuit.excess(f"{pin}.room", across(high, low) - least - lost) + _LEAST_VOLTS
+            level = circuit.clipped(f"{pin}.level", wanted, least, least + room)
             amps = (level + low - pin) / ohms
             circuit.clipped_current(low, pin, amps, -most, most)
             # What it sources comes from its supply. The microampere keeps an idle driver off this corner.
             circuit.clipped_current(high, low, amps - 1e-6, 0, most)
             circuit.resistor(pin, low, 100e3, ~RUNNING)
+        circuit.resistor("BST", "SW", 1e6, ~RUNNING)
         sense, boost = values["cs.drvl_threshold"], values["drive.refresh_threshold"]
         self.thresholds = [
             Threshold(SYNCHRONOUS.flag, SENSE, sense + 2e-3, sense),

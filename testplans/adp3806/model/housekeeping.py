@@ -5,7 +5,7 @@ from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import Threshold
 
 from ..variant import is_adjustable
-from .states import ASLEEP, ENABLED, POWERED, RUNNING, SUPPLY_GOOD, as_number
+from .states import ASLEEP, ENABLED, POWERED, RUNNING, SUPPLY_GOOD, only_while
 from .values import Values
 
 # No pin has a diode to VCC: that is what keeps a battery from draining into an unpowered part.
@@ -55,7 +55,7 @@ def add_logic_inputs(circuit: Circuit, values: Values) -> list[Threshold]:
     names = ["sd", "sync"]
     if not is_adjustable(values.part):
         names.append("batsel")
-        pull_up = as_number(ENABLED) * values["batsel.current"]
+        pull_up = only_while(ENABLED, abs(values["batsel.current"]))
         circuit.clipped_current(GROUND, "BATSEL", across("REG", "BATSEL") * 1e-4, 0, pull_up)
     return [_logic_input(values, name) for name in names]
 
@@ -72,7 +72,7 @@ def add_regulators(circuit: Circuit, values: Values) -> None:
     """Each only sources, up to its limit, and follows VCC while that is too low."""
     for name in ("bstreg", "reg", "ref"):
         pin, volts = name.upper(), values[f"{name}.voltage"]
-        most = as_number(ENABLED) * (values.positive(f"{name}.current") + volts / _FEEDBACK_OHMS)
+        most = only_while(ENABLED, values.positive(f"{name}.current") + volts / _FEEDBACK_OHMS)
         short = values.with_supply(f"{name}.voltage") - pin
         circuit.clipped_current("VCC", pin, short / _REGULATOR_OHMS, 0, most)
         circuit.clipped_current(pin, "VCC", (across(pin, "VCC") + _DROPOUT) / _REGULATOR_OHMS, 0, most)

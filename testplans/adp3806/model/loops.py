@@ -17,7 +17,7 @@ from .states import (
     RUNNING,
     THREE_CELLS,
     TRIPPED,
-    as_number,
+    only_while,
 )
 from .values import Values
 
@@ -26,7 +26,7 @@ SENSE = across("CSP", "CSN")
 _REFERENCE = 2.5
 _SOFT_START_AMPS, _MOST_SINK_AMPS = 40e-6, 150e-6
 _CURRENT_SIEMENS, _VOLTAGE_SIEMENS = 1e-3, 5e-3
-_COMP_FLOOR, _COMP_CEILING = 0.1, 2.8
+_COMP_FLOOR, _COMP_CEILING = 0.02, 2.8
 _TRIP_OHMS = 50.0
 # How long the trip takes to pull 1 nF on COMP to 1 V, which the response times include.
 TRIP_FALL = _TRIP_OHMS * 1e-9 * math.log(2.55)
@@ -54,7 +54,7 @@ def add_current_sense(circuit: Circuit, values: Values) -> Form:
     bias, difference = values["cs.bias"], values["cs.offset_current"]
     for pin, amps in (("CSP", bias + difference / 2), ("CSN", bias - difference / 2)):
         # Rail-to-rail inputs: near ground the other input pair takes over, and the current reverses.
-        most = as_number(RUNNING) * abs(amps)
+        most = only_while(RUNNING, abs(amps))
         circuit.clipped_current(pin, GROUND, (form(pin) - 0.5) * 1e-3, -most, most)
     lowest, highest = values.specimen.range("cs.common_mode_range")
     least, most = values.specimen.range("cs.differential_range")
@@ -87,13 +87,13 @@ def _gain_and_offset(values: Values) -> tuple[float, float]:
 
 def add_comp(circuit: Circuit, values: Values, current: Form, battery: Form) -> list[Threshold]:
     """A source pulls COMP up. Either amplifier can only pull it down, and balances the source at no error."""
-    on = as_number(RUNNING)
+    source, sink = (only_while(RUNNING, amps) for amps in (_SOFT_START_AMPS, _MOST_SINK_AMPS))
     error, per_volt = values.final_error()
     overcharge = (battery - 1 - error - values.supply_change() * per_volt) * _REFERENCE
-    circuit.clipped_current(GROUND, "COMP", (_COMP_CEILING - form("COMP")) * 1e-3, 0, on * _SOFT_START_AMPS)
+    circuit.clipped_current(GROUND, "COMP", (_COMP_CEILING - form("COMP")) * 1e-3, 0, source)
     for amps in ((current - "ISET") * _CURRENT_SIEMENS, overcharge * _VOLTAGE_SIEMENS):
-        circuit.clipped_current("COMP", GROUND, amps + _SOFT_START_AMPS, 0, on * _MOST_SINK_AMPS)
-    circuit.clipped_current(GROUND, "COMP", (_COMP_FLOOR - form("COMP")) * 1e-2, 0, on * 3 * _MOST_SINK_AMPS)
+        circuit.clipped_current("COMP", GROUND, amps + _SOFT_START_AMPS, 0, sink)
+    circuit.clipped_current(GROUND, "COMP", (_COMP_FLOOR - form("COMP")) * 0.1, 0, sink * 3)
     circuit.resistor("COMP", GROUND, 100e6)
     circuit.resistor("COMP", GROUND, 5e3, ~RUNNING)
     circuit.resistor("COMP", GROUND, _TRIP_OHMS, TRIPPED)
@@ -109,7 +109,7 @@ def add_low_current_output(circuit: Circuit, values: Values, battery: Form) -> l
     pull_up = values.condition("lc.high", "pull_up")
     drop = pull_up - values.specimen.truth("lc.high").at({"pull_up": pull_up})
     circuit.current(
-        "LC", GROUND, as_number(RUNNING) * (drop / values.condition("lc.high", "resistor")), ~LC_LOW
+        "LC", GROUND, only_while(RUNNING, drop / values.condition("lc.high", "resistor")), ~LC_LOW
     )
     return [
         Threshold(NEARLY_FULL.flag, battery, _NEARLY_FULL, _NEARLY_FULL - 0.005),

@@ -4,7 +4,7 @@ from pytest_formation.circuit.behaviour import State
 from pytest_formation.circuit.form import GROUND, across, form
 from pytest_formation.circuit.netlist import Circuit
 
-from .states import RUNNING, as_number
+from .states import RUNNING, only_while
 from .values import Values
 
 _USUAL_DELAY = 40e-9
@@ -41,9 +41,10 @@ class Oscillator:
         if self.delay < 0 or self.top <= self.bottom:
             raise ValueError("no comparator delay gives that top frequency")
 
-        on, self._dump_amps = as_number(RUNNING), _DUMP * up
+        self._dump_amps = _DUMP * up
+        least_amps = -only_while(RUNNING, down) - circuit.input("ct.dump")
         volts = (valley + peak) / 2 - form("CT") + circuit.input("ct.push")
-        circuit.clipped_current(GROUND, "CT", volts * 1e-2, on * -down - circuit.input("ct.dump"), on * up)
+        circuit.clipped_current(GROUND, "CT", volts * 1e-2, least_amps, only_while(RUNNING, up))
         circuit.resistor("CT", GROUND, 10e3, ~RUNNING)
         # The mean duty cycle, before it is held between 0 and 1.
         self.duty = across("COMP", "CT") / (peak - valley) + 0.5

@@ -26,6 +26,10 @@ LIMIT_LOW = When("limit_low")
 LC_LOW = When("lc_low")
 
 
-def as_number(state: When) -> Form:
-    """1 while ENABLED or RUNNING holds, else 0: the controller keeps an input of the same name."""
-    return Form({INPUT_MARK + state.flag: 1.0})
+# A current that is off keeps this much room, as the solver cannot tell two corners apart that coincide.
+LEAST_AMPS = 1e-10
+
+
+def only_while(state: When, amps: float) -> Form:
+    """A current for ENABLED or RUNNING, each of which the controller also keeps as an input of 0 or 1."""
+    return Form({INPUT_MARK + state.flag: amps}) + LEAST_AMPS

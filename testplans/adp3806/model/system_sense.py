@@ -4,7 +4,7 @@ from pytest_formation.circuit.form import GROUND, across, form
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import Threshold
 
-from .states import LIMIT_LOW, OVER_LIMIT
+from .states import LEAST_AMPS, LIMIT_LOW, OVER_LIMIT
 from .values import Values
 
 _OUTPUT_OHMS, _MOST_AMPS, _DROPOUT = 0.1, 3e-3, 0.1
@@ -26,7 +26,7 @@ def add_system_sense(circuit: Circuit, values: Values) -> None:
     drop = _OUTPUT_OHMS * values.condition("sys.output_range", "load")
     aim = circuit.clipped("sys.aim", wanted, *(end + drop for end in specimen.range("sys.output_range")))
     # The load's current comes from SYS+, so ISYS cannot rise above that pin.
-    room = circuit.clipped("sys.room", (across("SYSP", "ISYS") - _DROPOUT) / 100, 0, _MOST_AMPS)
+    room = circuit.clipped("sys.room", (across("SYSP", "ISYS") - _DROPOUT) / 100, LEAST_AMPS, _MOST_AMPS)
     circuit.clipped_current("SYSP", "ISYS", (aim - "ISYS") / _OUTPUT_OHMS, 0, room)
     circuit.resistor("ISYS", GROUND, 20e6)
 
