@@ -109,7 +109,8 @@ def take_log(station: Station) -> list[str]:
 
 
 def _note(station: Station, suffix: str) -> Path:
-    return lock_file(min(each.address for each in station.instruments.values())).with_suffix(suffix)
+    addresses = [each.address for each in station.instruments.values()] or station.serial_ports.values()
+    return lock_file(min(addresses)).with_suffix(suffix)
 
 
 def _read_note(station: Station, suffix: str) -> str:

@@ -22,7 +22,7 @@ class Sample(NamedTuple):
 
 
 class Channel(Protocol):
-    """One cell's source and meter. A `BenchError` from any method means that the channel is lost."""
+    """One cell's source and meter. A `FormationError` during a run means that the channel is lost."""
 
     # Unique in a run, and fit for a file name.
     name: str

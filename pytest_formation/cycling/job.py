@@ -6,7 +6,7 @@ from typing import Literal
 
 from ..analysis.cycling import Cycling
 from ..clock import Clock
-from ..errors import BenchError
+from ..errors import FormationError
 from ..results.bdf import BdfWriter
 from .channel import Channel, Sample
 from .recipe import REST, Recipe
@@ -63,8 +63,8 @@ class Job:
                 over = self._watch()
         except _Unsafe as unsafe:
             self.end("stopped", str(unsafe))
-        except BenchError as error:
-            self.end("lost", f"lost link: {error}")
+        except FormationError as error:
+            self.end("lost", str(error))
         else:
             if over:
                 self.end("finished")
@@ -73,7 +73,7 @@ class Job:
         self.status, self.reason = status, reason
         try:
             self._channel.off()
-        except BenchError as error:
+        except FormationError as error:
             self.status = "lost" if status == "finished" else status
             self.reason = "; ".join(filter(None, [reason, f"NOT CONFIRMED OFF: {error}"]))
 

@@ -3,22 +3,28 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import astuple
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..bench.bench import Bench
+from ..bench.board import Board, load_board
+from ..bench.deadlines import attempt
+from ..bench.dut import Dut
 from ..bench.rack import Rack
 from ..bench.serial_port import open_serial_port
 from ..bench.station import Station
 from ..clock import Clock, VirtualClock
-from ..errors import BenchError
+from ..datasheet.part import Part
+from ..errors import BenchError, InputError, RatingsError
 from ..results.info import InstrumentInfo
 from ..simulation.cell import Cell
+from ..simulation.cell_in_circuit import CellInCircuit
 from ..simulation.chance import Chance
 from ..simulation.remote import ServedClock, station_rack
 from ..simulation.serial_port import SimulatedPort
+from ..simulation.simulation import Simulation
 from .recipe import Recipe
 
-if TYPE_CHECKING:
-    from ..bench.dut import Dut
+_SHUT_DOWN_SECONDS = 15.0
 
 
 class Setup:
@@ -28,7 +34,7 @@ class Setup:
     """
 
     def __init__(
-        self, station: Station, recipe: Recipe, *, simulate: bool, seed: int = 0, lender: "Dut | None" = None
+        self, station: Station, recipe: Recipe, *, simulate: bool, seed: int = 0, lender: Dut | None = None
     ) -> None:
         self.station, self.recipe, self.simulate, self.seed = station, recipe, simulate, seed
         self.lender = None if simulate else lender
@@ -52,13 +58,14 @@ class Setup:
         self.cells[channel] = Cell.drawn(self.recipe.cell.capacity_ah, self.chance.of(f"cell/{channel}"))
         return self.cells[channel]
 
-    def rack(self, twins: Callable[[], Rack], rail_ports: Sequence[str] = ()) -> Rack:
-        """The station's instruments, open. `rail_ports` are in power-on order."""
+    def rack(self, twins: Callable[[], Rack], board: Board | None = None) -> Rack:
+        """The station's instruments, open. `board` gives the order in which they go off."""
         if self.lender:
             rack = self.lender.bench.rack
         else:
             rack = twins() if self.simulate else station_rack(self.station)
             self.resources.callback(rack.close)
+            rail_ports = Bench(rack, board).power.ports if board else []
             rack.open(rail_ports)
             self._guard(rack, rail_ports)
         self.clock = rack.clock
@@ -67,6 +74,25 @@ class Setup:
             identity = ",".join(astuple(rack.identities[name]))
             self.instruments.append(InstrumentInfo(name, each.model.name, each.address, identity))
         return rack
+
+    def dut(self, part: Part, channel: str, cell_net: str) -> Dut:
+        """A part on its load board, not yet powered, with the channel's cell from `cell_net` to ground."""
+        board = load_board(part, self.station.board)
+        if self.lender and self.lender.board.name != board.name:
+            raise InputError(f"the bench holds the {self.lender.board.name}, not the {board.name}")
+
+        def twins() -> Rack:
+            simulation = Simulation(board, self.station, self.seed)
+            cell = CellInCircuit(self.new_cell(channel), cell_net)
+            simulation.world.add(cell.add_to)
+            cell.follow(simulation.world, simulation.rack.clock)
+            self.resources.callback(_raise_overstress, simulation)
+            return simulation.rack
+
+        rack = self.rack(twins, board)
+        dut = self.lender or Dut(Bench(rack, board))
+        self.resources.callback(attempt, {"shutting down": dut.power_off}, _SHUT_DOWN_SECONDS, together=False)
+        return dut
 
     def serial_port(
         self, name: str, twin: Callable[[], Callable[[bytes], bytes]], baud: int, timeout: float
@@ -104,3 +130,8 @@ class Setup:
         self.resources.callback(leave)
         if watchdog:
             watchdog.wait_until_ready()
+
+
+def _raise_overstress(simulation: Simulation) -> None:
+    if seen := simulation.overstress.take():
+        raise RatingsError(seen)

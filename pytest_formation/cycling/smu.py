@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from ..bench.rack import Rack
 from ..bench.roles import Smu
-from ..circuit.netlist import Circuit
 from ..errors import InputError, nearest
 from ..simulation.cell_in_circuit import CellInCircuit
 from ..simulation.rack import simulated_rack
@@ -75,13 +74,9 @@ def smu_channels(setup: Setup, numbers: Sequence[int]) -> list[Channel]:
 
 
 def _with_cells(setup: Setup, ports: Sequence[str]) -> Rack:
-    cells = [CellInCircuit(setup.new_cell(port), port) for port in ports]
-
-    def build(circuit: Circuit, celsius: float) -> None:
-        for cell in cells:
-            cell.add_to(circuit)
-
-    world = World(build, setup.chance)
-    for cell in cells:
+    world = World(lambda circuit, celsius: None, setup.chance)
+    for port in ports:
+        cell = CellInCircuit(setup.new_cell(port), port)
+        world.add(cell.add_to)
         cell.follow(world, setup.virtual_clock)
     return simulated_rack(setup.station, world, setup.chance, setup.virtual_clock)

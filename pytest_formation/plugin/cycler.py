@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from ..errors import BenchError
 from .case import CASE
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ def cycler(request: pytest.FixtureRequest) -> "Callable[..., list[Job]]":
         with Setup(options.station, steps, simulate=simulate, seed=options.seed, lender=session.dut) as setup:
             kind = on or steps.on or f"{session.part.folder}:{session.part.name}"
             running = Cycler(steps, open_channels(kind, setup, channels), setup.clock)
+            if setup.simulated and not session.simulated:
+                raise BenchError("these channels are simulated, but the run is recorded as real")
             name = re.sub(r"[^A-Za-z0-9_]+", "-", case.name)[:60].strip("-")
             folders = (session.folder / f"cycling-{number}-{name}" for number in count(1))
             folder = next(each for each in folders if not each.exists())

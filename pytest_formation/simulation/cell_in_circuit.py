@@ -4,7 +4,7 @@ import math
 
 from ..circuit.form import GROUND, across, form
 from ..circuit.netlist import Circuit
-from ..clock import VirtualClock
+from ..clock import Clock, VirtualClock
 from .cell import Cell
 from .world import World
 
@@ -27,8 +27,10 @@ class CellInCircuit:
         volts, self._ohms = self.cell.source()
         self._amps = (across(self._plus, self._minus) - circuit.input(self._name, volts)) / self._ohms
         circuit.current(self._plus, self._minus, self._amps)
+        circuit.optional -= {self._plus, self._minus}
 
-    def follow(self, world: World, clock: VirtualClock) -> None:
+    def follow(self, world: World, clock: Clock) -> None:
+        assert isinstance(clock, VirtualClock)
         clock.listeners.append(lambda seconds: self._pass(world, seconds))
 
     def _pass(self, world: World, seconds: float) -> None:

@@ -10,7 +10,7 @@ from pytest_formation.bench.dut import Dut
 from pytest_formation.bench.handles import Smu
 from pytest_formation.bench.pace import Care
 from pytest_formation.datasheet.entry import Entry
-from pytest_formation.errors import InstrumentError, PartFault
+from pytest_formation.errors import BenchError, InstrumentError, PartFault
 from pytest_formation.uncertainty import Reading, mean_of
 
 from .connection import PORT, open_bus, read_options
@@ -36,7 +36,10 @@ class Tester:
         options = read_options(bench.rack.station, PORT)
         bus = open_bus(options, bench.rack.serial_port(PORT, BAUD, options.timeout), bench.clock)
         bench.settle()
-        return bus.module(options.modules[0])
+        module = bus.module(options.modules[0])
+        if module.identity.simulated and not bench.rack.simulated:
+            raise BenchError("the module is a simulated one, but the run is recorded as real")
+        return module
 
     @property
     def smu(self) -> Smu:

@@ -38,6 +38,7 @@ _LINEAR = {
 }
 _POSITIVE = ("excitation_amps", "sample_seconds", "hold_seconds", "sample_hertz", "hold_hertz", "load_ohms")
 _END_VOLTAGES = ("load.end_voltage.low", "load.end_voltage.usual", "load.end_voltage.high")
+_MOST_VOLTS = 5.5
 _ROOM_OHMS = thermistor_ohms(25.0)
 
 
@@ -61,6 +62,10 @@ def traits_of(specimen: Specimen) -> Traits:
     become(load_gain=load / traits.mean_held, load_ohms=headroom / amps)
     become(end_voltage_shifts=tuple(_end_voltage_shift(specimen, spec, traits) for spec in _END_VOLTAGES))
     module_ids(specimen)
+    if any(setting + shift > _MOST_VOLTS for setting, shift in traits.end_voltage_shifts):
+        raise ValueError(f"its battery connector is rated to {_MOST_VOLTS:g} V")
+    if max(traits.fan_celsius, traits.cutoff_celsius) > specimen.part.temperature_rating[1]:
+        raise ValueError(f"it is rated to {specimen.part.temperature_rating[1]:g} °C")
     for name in _POSITIVE:
         if getattr(traits, name) <= 0:
             raise ValueError(f"its {name.replace('_', ' ')} must be above zero")
