@@ -33,8 +33,8 @@ class Drive:
     send: Callable[[], None]
     # Whether reaching its compliance spoils the stimulus.
     must_regulate: bool = False
-    # A source of zero amperes is as good as off, so its relays may move.
-    idle: bool = False
+    # Whether it is so weak that its relays may move while it is on.
+    stays_on: bool = False
 
 
 class Bench:
@@ -166,7 +166,7 @@ class Bench:
             touched = {net for relay in moving for pair in (*relay.joins, *relay.opens) for net in pair}
             cold = any(relay.cold for relay in moving)
             groups = self.router.groups(self.router.closed)
-            live = [port for port, drive in self.drives.items() if cold or not drive.idle]
+            live = [port for port, drive in self.drives.items() if cold or not drive.stays_on]
             paused = [port for port in live if cold or touched & groups.get(port, {port})]
             # Relays switch dry: no signal source is on while its own net is joined or broken.
             for port in reversed(paused):

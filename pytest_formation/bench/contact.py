@@ -82,11 +82,8 @@ def _probe(dut: Dut, probes: list[Smu], pins: list[str]) -> dict[str, float]:
     for pin, probe in on_pins.items():
         dut.connect(probe, pin)
     for probe in on_pins.values():
-        probe.force_current(_PROBE_AMPS, _PROBE_VOLTS, allow_compliance=True)
-    volts = {pin: abs(nominal(probe.voltage(_GLANCE))) for pin, probe in on_pins.items()}
-    for probe in on_pins.values():
-        probe.rest(_PROBE_VOLTS)
-    return volts
+        probe.probe(_PROBE_AMPS, _PROBE_VOLTS)
+    return {pin: abs(nominal(probe.voltage(_GLANCE))) for pin, probe in on_pins.items()}
 
 
 def _check_supply_currents(dut: Dut) -> None:

@@ -90,11 +90,12 @@ class Smu(Supply):
         drive = Drive(reach, lambda: self._instrument.force_current(amps, compliance), not allow_compliance)
         self._bench.drive(self.port, drive)
 
-    def rest(self, compliance: float) -> None:
-        """Force no current, but stay on: quicker than off and on, for a weak probe that is about to move."""
-        self._bench.drive(
-            self.port, Drive((), lambda: self._instrument.force_current(0.0, compliance), idle=True)
-        )
+    def probe(self, amps: float, compliance: float) -> None:
+        """Force a current too weak to harm a pin or a relay, which stays on as it moves from pin to pin."""
+        if not abs(amps) <= HARMLESS_AMPS:
+            raise InputError(f"{self.port}: a probe forces at most {HARMLESS_AMPS:g} A, not {amps:g} A")
+        drive = Drive((), lambda: self._instrument.force_current(amps, compliance), stays_on=True)
+        self._bench.drive(self.port, drive)
 
 
 class Dmm(Handle):

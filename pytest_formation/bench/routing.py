@@ -14,7 +14,7 @@ def only_watches(relay: Relay) -> bool:
 
 
 def _are_lone_leads(relays: Iterable[Relay], among: Iterable[Relay]) -> bool:
-    """Whether each joins an instrument to its only net. A source is idle while its own relay moves."""
+    """Whether each joins an instrument to its only net. A source is off, or harmless, as it moves."""
     leads = [relay.joins[0][0] for relay in among if relay.kind in ("crosspoint", "tap")]
     return all(
         relay.kind in ("crosspoint", "tap") and is_port(lead := relay.joins[0][0]) and leads.count(lead) == 1

@@ -1,0 +1,203 @@
+"""Production test on the simulated reference station.
+
+python benchmarks/production.py time [PART]    station time a unit, with and without each saving
+python benchmarks/production.py lot [PART]     200 units, 10% defective: bins, memory, and the STDF read back
+python benchmarks/production.py kills [PART]   a lot that is killed at 20 random moments
+
+Each exits 1 if it misses its target. They need the `test` extra.
+"""
+
+import csv
+import gc
+import io
+import math
+import random
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+from statistics import mean
+from tempfile import TemporaryDirectory
+
+import pytest
+from Semi_ATE import STDF
+
+from pytest_formation.bench.pace import CHARACTERIZATION
+from pytest_formation.parts import find_part
+from pytest_formation.plugin.line import Line
+from pytest_formation.plugin.repeat import with_plan
+from pytest_formation.plugin.session import Session
+from pytest_formation.plugin.unit import UnitRecord, run_unit, shut_down
+from pytest_formation.production.bins import Bins, deciding_row
+from pytest_formation.production.plan import load_plan
+from pytest_formation.production.screen import Screen
+from pytest_formation.production.times import Times
+from pytest_formation.results.measurement import Measurement
+from pytest_formation.results.run import Run, find_runs, read_run
+
+MOST_SECONDS, LEAST_SAVING = 20.0, 3.0
+UNITS, DEFECT_RATE, KILLS = 200, 0.1, 20
+
+
+def arguments(part: str, results: Path) -> list[str]:
+    return [f"--dut={part}", "--simulate", "--dut-plan=production", f"--dut-results={results}", "--dut-lot=B"]
+
+
+def one_unit(part: str, results: Path, *more: str, without: tuple[str, ...] = ()) -> tuple[Run, Counter[str]]:
+    """The run, and the instruments' own seconds by what they spent them on."""
+
+    def work(session: Session, items: list[pytest.Item]) -> tuple[Run, Counter[str]]:
+        assert session.simulation is not None
+        if "pace" in without:
+            items[0].config.pluginmanager.unregister(name="formation-pacing")
+            session.dut.pace = CHARACTERIZATION
+        if "order" in without:
+            items = sorted(items, key=lambda item: (item.location[:2], item.name))
+        for driver in session.rack.drivers.values():
+            driver.remember_settings = "memory" not in without
+        twins = session.simulation.rack.twins.values()
+        for twin in twins:
+            twin.seconds.clear()
+        unit = UnitRecord(session, results, session.info)
+        verdict = run_unit(session, items, unit, lambda: None)
+        run = unit.finish(verdict, shut_down(session), unit.seconds)
+        assert run.verdict == "pass", f"a good unit's verdict is {run.verdict}"
+        return run, sum((Counter(twin.seconds) for twin in twins), Counter())
+
+    return with_plan([*arguments(part, results), *more], work)
+
+
+def station_time(part: str, results: Path) -> bool:
+    run, spent = one_unit(part, results)
+    times = Times()
+    times.add(run)
+    print(*times.lines()[:10], sep="\n")
+    print(f"{run.station_seconds:8.1f} s  the plan: {len(run.measurements)} rows")
+    floor = spent["aperture"] + spent["settling"]
+    print(
+        f"{floor:8.1f} s  its floor: apertures {spent['aperture']:.1f} s, settling {spent['settling']:.1f} s"
+    )
+    savings = ("memory", "order", "pace")
+    for without in [*((saving,) for saving in savings), savings]:
+        seconds = one_unit(part, results, without=without)[0].station_seconds
+        print(f"{seconds:8.1f} s  without {', '.join(without)}")
+    print(f"{one_unit(part, results, '--dut-all-cases')[0].station_seconds:8.1f} s  with --dut-all-cases")
+    return run.station_seconds <= MOST_SECONDS and seconds >= LEAST_SAVING * run.station_seconds
+
+
+def lot(part: str, results: Path) -> bool:
+    blocks: dict[int, int] = {}
+
+    def serials() -> Iterator[str]:
+        for number in range(1, UNITS + 1):
+            yield f"SIM{number:05d}"
+            if number % 20 == 0:
+                gc.collect()
+                blocks[number] = sys.getallocatedblocks()
+                print(f"{number:4} units: {blocks[number]} objects{peak_memory()}", file=sys.stderr)
+
+    with redirect_stdout(io.StringIO()):
+        with_plan(
+            arguments(part, results),
+            lambda session, items: Line(session, items, Screen(large=False), DEFECT_RATE).run(serials(), 0),
+        )
+    bins, tally, seconds = Bins(load_plan(find_part(part)).bins), Counter[str](), []
+    for run in map(read_run, find_runs([results])):
+        defect = next(iter(run.info.sim_set), "").removesuffix(".min").removesuffix(".max")
+        wanted = bins.of("fail", [Measurement(defect, "", "fail")]) if defect else bins.of("pass", [])
+        right = run.bin == wanted
+        tally["defective" if defect else "good"] += 1
+        tally["in another bin"] += not right
+        seconds += [run.station_seconds] * (run.verdict == "pass")
+        if not right:
+            print(run.info.serial, run.info.sim_set, run.bin, deciding_row(run.verdict, run.measurements))
+    print(dict(tally))
+    print(f"station time a good unit: mean {mean(seconds):.1f} s, {min(seconds):.1f} to {max(seconds):.1f} s")
+    print(f"{read_back(next(results.glob('lot_*')))} results read back by Semi-ATE-STDF agree with the CSV")
+    return not tally["in another bin"] and blocks[UNITS] < 1.05 * blocks[40]
+
+
+def peak_memory() -> str:
+    if sys.platform != "linux":
+        return ""
+    import resource
+
+    return f", peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB"
+
+
+def table(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def read_back(folder: Path) -> int:
+    """Raises unless the lot's STDF holds the values, limits, flags and bins of its CSV files."""
+    units, results, count = iter(table(folder / "units.csv")), [], 0
+    for record in STDF.records_from_file(str(folder / "lot.stdf")):
+        if record.id == "PTR":
+            results.append(record.to_dict())
+        elif record.id == "PRR":
+            unit, part = next(units), record.to_dict()
+            found = [part["PART_ID"], str(part["HARD_BIN"]), str(part["SOFT_BIN"])]
+            assert found == [unit["serial"], unit["hard_bin"], unit["soft_bin"]]
+            rows = read_run(folder / unit["run"]).measurements
+            for row, result in zip(rows, results, strict=True):
+                assert (result["TEST_FLG"][0] == "1") == (row.verdict in ("fail", "marginal"))
+                for number, field in ((row.value, "RESULT"), (row.min, "LO_LIMIT"), (row.max, "HI_LIMIT")):
+                    stored = result[field] * 10.0 ** result["RES_SCAL"]
+                    assert number is None or math.isclose(number, stored, rel_tol=1e-6), (row, result)
+            count, results = count + len(results), []
+    assert next(units, None) is None
+    return count
+
+
+def kills(part: str, results: Path) -> bool:
+    command = [sys.executable, "-u", "-c", "from pytest_formation.cli.main import main; main()", "lot", part]
+    command += ["--simulate", "--lot=B", f"--results={results}", "--defect-rate=30%", "--stop-after=0"]
+    chance, shown = random.Random(0), {}
+
+    def note(line: str) -> bool:
+        if is_verdict := line.startswith(("PASS", "FAIL")):
+            shown[line.split()[2]] = line.split()[0].lower()
+        return is_verdict
+
+    for _ in range(KILLS):
+        with subprocess.Popen([*command, "--count=99"], stdout=subprocess.PIPE, encoding="utf-8") as process:
+            assert process.stdout is not None
+            process.stdout.readline()
+            began = time.monotonic()
+            assert any(map(note, process.stdout)), "the lot did not resume"
+            time.sleep(chance.uniform(0, 1.2) * (time.monotonic() - began))
+            process.kill()
+            for line in process.stdout:
+                note(line)
+    subprocess.run([*command, "--count=1"], stdout=subprocess.DEVNULL, check=True)
+    runs = list(map(read_run, find_runs([results])))
+    finished = {run.info.serial: run.verdict for run in runs if run.verdict != "aborted"}
+    lost = [serial for serial, verdict in shown.items() if finished.get(serial) != verdict]
+    cases = load_plan(find_part(part)).cases.keys()
+    false = [
+        run.info.serial
+        for run in runs
+        if run.verdict == "pass"
+        and (
+            run.info.sim_set
+            or cases - {row.case.removesuffix("-min").removesuffix("-max") for row in run.measurements}
+        )
+    ]
+    folder = next(results.glob("lot_*"))
+    listed = len(table(folder / "units.csv"))
+    print(f"{KILLS} kills: {dict(Counter(run.verdict for run in runs))}; lost {lost}; false passes {false}")
+    print(f"{listed} of {len(runs)} runs and {read_back(folder)} results are in the lot's files")
+    return not lost and not false and listed == len(runs)
+
+
+if __name__ == "__main__":
+    benchmarks = {"time": station_time, "lot": lot, "kills": kills}
+    if len(sys.argv) not in (2, 3) or sys.argv[1] not in benchmarks:
+        sys.exit(__doc__)
+    with TemporaryDirectory() as scratch:
+        sys.exit(not benchmarks[sys.argv[1]]([*sys.argv, "ad8450"][2], Path(scratch)))
