@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..bench.dut import Dut
+from ..bench.pace import Care
 from ..bench.waveform import Waveform
 from ..datasheet.units import scale
 from ..errors import PartFault
@@ -119,21 +120,26 @@ def common_mode_boundary(
     dut, ends = amplifier.dut, dict[str, Points](min=[], max=[])
     amplifier.wire()
 
-    def shortfall(common: float, half: float) -> float:
+    def shortfall(common: float, half: float, care: Care = "normal") -> float:
         dut.force("DRIVE_N", common - half)
         amplifier.drive(common + half)
-        given = dut.volts("DRIVE_P", low="DRIVE_N", expected=2 * half)
-        return nominal(amplifier.output("normal", 2 * half * amplifier.gain) / amplifier.gain - given)
+        given = dut.volts("DRIVE_P", low="DRIVE_N", care=care, expected=2 * half)
+        return nominal(amplifier.output(care, 2 * half * amplifier.gain) / amplifier.gain - given)
 
     def reach_at(output: float) -> dict[str, Reading | Beyond]:
         half = output / amplifier.gain / 2
         usual = shortfall(amplifier.mid_supply, half)
         if abs(usual) > error + 0.01 * abs(half):
             raise PartFault(f"the output does not get to {output:g} V")
+
+        def works(common: float) -> bool:
+            # The sources' noise can make one quick reading look bad.
+            return any(abs(shortfall(common, half, care) - usual) < error for care in ("normal", "fine"))
+
         low, high = limits[0] + abs(half), limits[1] - abs(half)
         return reach_both_ways(
             dut,
-            lambda common: abs(shortfall(common, half) - usual) < error,
+            works,
             (max(span[0], low), min(span[1], high)),
             (low, high),
             inside=amplifier.mid_supply,
