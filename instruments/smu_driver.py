@@ -87,6 +87,12 @@ class SmuChannel(Smu):
             driver.forget()
             raise self._error("is still on after being turned off")
 
+    def to_zero(self) -> None:
+        level = self._spell(self.SOURCE, "VOLT")
+        self._forced = None
+        self.driver.forget_only(level)
+        self.driver.send(f"{level} 0")
+
     def forced(self) -> Reading:
         return self._state()[3]
 

@@ -23,6 +23,10 @@ class SupplyDriver(Driver):
         """Set these levels in this order, then turn the output on."""
 
     @abstractmethod
+    def zero_commands(self, output: int) -> Sequence[str]:
+        """What sets an output to 0 V, and leaves it on or off as it is."""
+
+    @abstractmethod
     def off_commands(self, outputs: Sequence[int]) -> Sequence[str]: ...
 
     @abstractmethod
@@ -80,6 +84,12 @@ class SupplyOutput(Supply):
         was_on = self.volts is not None
         self.driver.switch_off([self.number])
         if was_on:
+            self.driver.clock.sleep(self.driver.model.timing["settle"])
+
+    def to_zero(self) -> None:
+        self.driver.send(*self.driver.zero_commands(self.number))
+        if self.volts:
+            self.volts = 0.0
             self.driver.clock.sleep(self.driver.model.timing["settle"])
 
     def forced(self) -> Reading:

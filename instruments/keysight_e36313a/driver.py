@@ -17,6 +17,9 @@ class KeysightE36313A(SupplyDriver):
         if self.ask_numbers(f"OUTP 1,(@{output})", f"OUTP? (@{output})", count=1) != [1]:
             raise self.link.error(f"output {output} does not turn on: its protection may have tripped")
 
+    def zero_commands(self, output: int) -> Sequence[str]:
+        return [f"VOLT 0,(@{output})"]
+
     def off_commands(self, outputs: Sequence[int]) -> Sequence[str]:
         return [f"OUTP 0,(@{','.join(map(str, outputs))})"]
 

@@ -22,6 +22,9 @@ class RigolDp832(SupplyDriver):
         if not self.is_on(output):
             raise self.link.error(f"output {output} does not turn on: its protection may have tripped")
 
+    def zero_commands(self, output: int) -> Sequence[str]:
+        return [f":INST:NSEL {output}", ":SOUR:VOLT 0"]
+
     def off_commands(self, outputs: Sequence[int]) -> Sequence[str]:
         return [command for output in outputs for command in (f":INST:NSEL {output}", ":OUTP OFF")]
 

@@ -63,6 +63,8 @@ class Model(BaseModel):
     identity: str
     # The kinds of connection that the model has, the usual one first.
     interfaces: list[Literal["lan", "usb", "gpib", "serial"]] = ["lan"]
+    # The keys that its driver reads from a station's `options`.
+    options: list[str] = []
     ranges: dict[str, list[Range]] = {}
     # Seconds. `bus` is charged for each message, `byte` for each byte and `command` for each command.
     timing: dict[str, float] = {}

@@ -49,6 +49,7 @@ def lock_station(station: Station, wait: float | None) -> ExitStack:
                 path.unlink(missing_ok=True)
                 with path.open("x", encoding="ascii") as note:
                     note.write(str(os.getpid()))
+                held.callback(path.unlink, missing_ok=True)
         return held.pop_all()
 
 

@@ -12,6 +12,7 @@ from .deadlines import Overdue, attempt
 from .driver import Driver, Identity
 from .link import Link, Listener, NoReply
 from .lock import LOCK_WAIT, lock_station
+from .roles import VoltageSource
 from .serial_port import open_serial_port
 from .station import Instrument, Station
 
@@ -103,7 +104,7 @@ class Rack:
         return errors
 
     def make_safe(self, rail_ports: Sequence[str] = ()) -> list[FormationError]:
-        """Other sources off, then `rail_ports` in reverse, relays open, and temperature to ambient.
+        """Other sources off, then `rail_ports` to zero and off in reverse, relays open, ambient temperature.
 
         Every step is tried, whatever became of those before it. Gives what could not be confirmed.
         """
@@ -126,26 +127,30 @@ class Rack:
             raise NoReply(f"{name} at {instrument.address}: cannot connect: {problem}") from error
         link = Link(resource, name, settings.timeout)
         link.listeners = self.listeners
-        options = {key.casefold(): value for key, value in settings.options.items()}
+        options = {"mains_hertz": self.station.mains_hertz, **settings.options}
         try:
-            driver = kind(
-                link, self.clock, instrument.model, {"mains_hertz": self.station.mains_hertz, **options}
-            )
+            driver = kind(link, self.clock, instrument.model, options)
             return driver, driver.identify()
         except BaseException:
             link.close()
             raise
 
     def _disconnect_part(self, rail_ports: Sequence[str], seconds: float) -> list[FormationError]:
-        rails = [port for port in reversed(rail_ports) if port in self.ports]
+        rails = [port for port in reversed(rail_ports) if isinstance(self.ports.get(port), VoltageSource)]
         powering = {self.station.ports[port].instrument for port in rails}
         sources = self._with_role(*SOURCE_ROLES)
         errors = self._make_safe([name for name in sources if name not in powering], seconds)
         neighbours = [port for name in sources if name in powering for port in self.station.ports_of(name)]
-        for port in [*(port for port in neighbours if port not in rails), *rails]:
-            # This gives the order. The whole instrument is confirmed below, and reported there.
-            step = partial(self._alone, self.station.ports[port].instrument, _twice(self.ports[port].off))
-            attempt({port: step}, seconds, together=False)
+        steps = [(port, self.ports[port].off) for port in neighbours if port not in rails]
+        steps += [(port, self.ports[port].to_zero) for port in rails]
+        steps += [(port, self.ports[port].off) for port in rails]
+        stumbled: set[str] = set()
+        for port, action in steps:
+            # These give the order. Each whole instrument is confirmed below, and reported there.
+            name = self.station.ports[port].instrument
+            step = {name: partial(self._alone, name, _twice(action))}
+            if name not in stumbled:
+                stumbled.update(attempt(step, seconds, together=False))
         errors += self._make_safe([name for name in sources if name in powering], seconds)
         return errors + self._make_safe(self._with_role("switch"), seconds)
 

@@ -1,13 +1,15 @@
 """A run's instrument traffic, byte for byte.
 
 A recording is JSON, a line each: a heading, then `[instrument, operation, bytes, failure, seconds]`.
+One whose name ends in `.gz` is compressed.
 """
 
+import gzip
 import json
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from ..errors import BenchError, InputError
 from .rack import Rack
@@ -38,7 +40,11 @@ class Recorder:
         self.problem: BenchError | None = None
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("x", encoding="ascii", newline="\n", buffering=1)
+            self._file: IO[str] = (
+                gzip.open(path, "xt", compresslevel=1, encoding="utf-8", newline="\n")  # noqa: SIM115
+                if path.suffix.casefold() == ".gz"
+                else path.open("x", encoding="utf-8", newline="\n", buffering=1)
+            )
         except OSError as error:
             raise InputError(f"{path}: cannot record there: {error.strerror}; name a new file") from None
         station = rack.station.file.model_dump(mode="json", exclude={"control_port"})
@@ -69,7 +75,7 @@ class Recorder:
     def _put(self, line: object) -> None:
         with self._turn:
             try:
-                self._file.write(json.dumps(line) + "\n")
+                self._file.write(json.dumps(line, ensure_ascii=False) + "\n")
             except (OSError, ValueError) as error:
                 self.problem = self.problem or BenchError(
                     f"{self._path}: the recording is incomplete: {error}"

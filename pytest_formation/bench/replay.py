@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ..clock import VirtualClock
-from ..errors import InputError
-from ..files import read_text
+from ..errors import InputError, MissingEquipment
+from ..files.chunks import chunks
 from .rack import Rack
 from .recording import FORMAT, KIND, Event
 from .station import Station, station_from
@@ -20,7 +20,7 @@ from .station_file import StationFile
 class Recording:
     def __init__(self, path: Path) -> None:
         self.path = path
-        first, *lines = read_text(path).split("\n")
+        first, *lines = b"".join(chunks(path)).split(b"\n")
         try:
             self.about: dict[str, Any] = json.loads(first)
             if self.about["kind"] != KIND:
@@ -61,6 +61,10 @@ class ReplayedRack(Rack):
     def simulated(self) -> bool:
         """No part is being measured, whatever the recorded instruments were."""
         return True
+
+    def serial_port(self, name: str, baud: int, timeout: float) -> Any:
+        """The recorded station's port may lead to a real part."""
+        raise MissingEquipment(f"a recording does not hold the traffic of the serial port '{name}'")
 
     def open_resource(self, address: str, **options: Any) -> Any:
         name = next(name for name, each in self.station.instruments.items() if each.address == address)

@@ -40,6 +40,9 @@ class VoltageSource(ABC):
     def off(self) -> None:
         """Turn off, with the output open where the model allows. Always sent, whatever is cached."""
 
+    def to_zero(self) -> None:  # noqa: B027
+        """Set 0 V, from any state, turning nothing on. A rail that is let go floats towards the others."""
+
     @abstractmethod
     def forced(self) -> Reading:
         """The level now set, with the source's accuracy. Sends nothing."""

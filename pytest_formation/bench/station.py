@@ -147,6 +147,9 @@ def _instruments(file: StationFile, folders: tuple[Path, ...]) -> dict[str, Inst
             found[name] = Instrument(name, find_model(table.model, folders), table)
         except InputError as error:
             raise InputError(f"instruments.{typed}.model: {error}") from None
+        known = [*found[name].model.options, "remember_settings"]
+        for option in table.options.keys() - known:
+            raise InputError(f"instruments.{typed}.options: unknown key '{option}'; {nearest(option, known)}")
     return found
 
 

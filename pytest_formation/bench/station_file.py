@@ -2,15 +2,20 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+_SERIAL_SETTINGS = ("baud_rate", "data_bits", "parity", "stop_bits", "flow_control")
 _EXAMPLES = "TCPIP::HOST::5025::SOCKET, USB::0x05E6::0x2450::SERIAL::INSTR, GPIB::22::INSTR or COM3"
 
 
 def _folded(value: object) -> object:
     return value.strip().casefold() if isinstance(value, str) else value
+
+
+def _folded_keys(table: dict[str, Any]) -> dict[str, Any]:
+    return {key.casefold(): value for key, value in table.items()}
 
 
 def visa_address(text: str) -> str:
@@ -66,7 +71,14 @@ class InstrumentTable(BaseModel):
     stop_bits: Literal[1, 2] | None = None
     flow_control: Annotated[Literal["none", "xon_xoff", "rts_cts"] | None, _Folded] = None
     # For the model's driver.
-    options: dict[str, Any] = {}
+    options: Annotated[dict[str, Any], AfterValidator(_folded_keys)] = {}
+
+    @model_validator(mode="after")
+    def _fits_its_address(self) -> Self:
+        stated = [name for name in _SERIAL_SETTINGS if getattr(self, name) is not None]
+        if stated and not self.address.startswith("ASRL"):
+            raise ValueError(f"{stated[0]} is for a serial port, and {self.address} is none; remove it")
+        return self
 
 
 class StationFile(BaseModel):
