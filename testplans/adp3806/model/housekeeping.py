@@ -5,7 +5,7 @@ from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import Threshold
 
 from ..variant import is_adjustable
-from .states import ASLEEP, ENABLED, POWERED, RUNNING, SUPPLY_GOOD, only_while
+from .states import ASLEEP, ENABLED, LEAST_AMPS, POWERED, RUNNING, SUPPLY_GOOD, only_while
 from .values import Values
 
 # No pin has a diode to VCC: that is what keeps a battery from draining into an unpowered part.
@@ -51,7 +51,9 @@ def add_supply(circuit: Circuit, values: Values) -> list[Threshold]:
 
 def add_logic_inputs(circuit: Circuit, values: Values) -> list[Threshold]:
     for name in ("sd", "sync", "iset"):
-        circuit.current(name.upper(), GROUND, values[f"{name}.current"], POWERED)
+        # It fades at ground, where an open pin comes to rest.
+        most = abs(values[f"{name}.current"]) + LEAST_AMPS
+        circuit.clipped_current(name.upper(), GROUND, form(name.upper()) * 1e-5, -most, most)
     names = ["sd", "sync"]
     if not is_adjustable(values.part):
         names.append("batsel")

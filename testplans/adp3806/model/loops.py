@@ -97,10 +97,10 @@ def add_comp(circuit: Circuit, values: Values, current: Form, battery: Form) -> 
     circuit.resistor("COMP", GROUND, 100e6)
     circuit.resistor("COMP", GROUND, 5e3, ~RUNNING)
     circuit.resistor("COMP", GROUND, _TRIP_OHMS, TRIPPED)
-    amps, volts = values["overcurrent.threshold"], values["overvoltage.threshold"]
+    sense, share = values["overcurrent.threshold"], values["overvoltage.threshold"]
     return [
-        Threshold(OVERCURRENT.flag, SENSE, amps, amps),
-        Threshold(OVERVOLTAGE.flag, battery, volts, volts),
+        Threshold(OVERCURRENT.flag, SENSE, sense, sense),
+        Threshold(OVERVOLTAGE.flag, battery, share, share),
     ]
 
 
