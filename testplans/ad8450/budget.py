@@ -1,27 +1,10 @@
 """The most that the table lets a good part err in the charger, in SI units."""
 
 from pytest_formation.bench.dut import Dut
-from pytest_formation.datasheet.units import scale
-from pytest_formation.uncertainty import Reading, expanded, nominal
+from pytest_formation.methods.budget import bound, leak
+from pytest_formation.uncertainty import nominal
 
 from .charger import Charger
-
-
-def bound(dut: Dut, spec: str, end: str = "max") -> float:
-    """One end of an entry, with the rails as they are."""
-    entry = dut.part.entry(spec)
-    return float(getattr(entry, end).at(dut.rails) * scale(entry.unit))
-
-
-def leak(dut: Dut, spec: str) -> float:
-    """The most that a rejection lets through."""
-    return float(10 ** (-bound(dut, spec, "min") / 20))
-
-
-def about(expected: Reading, allowed: float, unit: str) -> dict[str, float | str]:
-    """Limits for `check`: the part's allowance, and what the board's tolerances leave open in `expected`."""
-    centre, half = nominal(expected) / scale(unit), (allowed + expanded(expected)) / scale(unit)
-    return {"min": centre - half, "typ": centre, "max": centre + half, "unit": unit}
 
 
 def follower_volts(dut: Dut, block: str, volts: float) -> float:

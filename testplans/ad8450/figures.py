@@ -1,7 +1,5 @@
 """What the files of the `curves` plan share."""
 
-from typing import Any
-
 from pytest_formation.bench.dut import Dut
 from pytest_formation.datasheet.entry import Entry
 from pytest_formation.methods import inputs
@@ -44,10 +42,3 @@ def label(amplifier: Amplifier) -> str:
 def greatest(points: Points) -> Reading:
     """The reading that is furthest from zero."""
     return inputs.greatest(tuple(value for _, value in points))
-
-
-def as_table(dut: Dut, spec: str) -> dict[str, Any]:
-    """An entry's min, typ, max and unit, for `check`."""
-    entry = dut.part.entry(spec)
-    levels = {name: getattr(entry, name) for name in ("min", "typ", "max")}
-    return {name: level.at(dut.rails) for name, level in levels.items() if level} | {"unit": entry.unit}

@@ -3,11 +3,11 @@
 import pytest
 
 from pytest_formation.methods import amplifier, curves
+from pytest_formation.methods.budget import about, bound
 from pytest_formation.methods.jig import Amplifier
 from pytest_formation.uncertainty import nominal
 
 from . import budget
-from .budget import about
 from .charger import Charger
 
 AMPS = 1.0
@@ -89,7 +89,7 @@ def test_external_gain(dut, check):
     charger.rest()
     gain = nominal(charger.current_gain)
     pgia = Amplifier(dut, ("pgia", "charger.external_gain"), "differential", gain)
-    allowed = gain * budget.bound(dut, "pgia.gain_error")
+    allowed = gain * bound(dut, "pgia.gain_error")
     check("External gain", amplifier.gain(pgia, 3.0 / gain), **about(charger.current_gain, allowed, "V/V"))
 
 

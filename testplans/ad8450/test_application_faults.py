@@ -3,9 +3,9 @@
 import pytest
 
 from pytest_formation.methods import search
+from pytest_formation.methods.budget import bound
 from pytest_formation.uncertainty import expanded, nominal, within
 
-from .budget import bound
 from .charger import Charger
 
 # The search's last step, at the amplifier's output.

@@ -2,10 +2,11 @@
 
 import pytest
 
+from pytest_formation.methods.budget import about, bound
 from pytest_formation.uncertainty import nominal
 
 from . import budget
-from .budget import about, follower_volts
+from .budget import follower_volts
 from .charger import Charger
 
 # Less than the other channel's 0.625 A, and more.
@@ -26,7 +27,7 @@ def difference_amplifier(dut, high, low):
     gain = feedback / dut.component("share_in_n")
     plus = high / (1 + dut.component("share_in_p") / dut.component("share_ground"))
     error = follower_volts(dut, "opamp", nominal(plus)) * nominal(1 + gain)
-    return plus * (1 + gain) - low * gain, error + 2 * budget.bound(dut, "opamp.bias") * nominal(feedback)
+    return plus * (1 + gain) - low * gain, error + 2 * bound(dut, "opamp.bias") * nominal(feedback)
 
 
 @pytest.mark.parametrize(("role", "amps"), [("lagging", LAGGING), ("leading", LEADING)])

@@ -3,12 +3,12 @@
 import pytest
 
 from pytest_formation.methods import ac_curves, curves
+from pytest_formation.methods.budget import as_table, bound
 from pytest_formation.methods.response import Sines
 from pytest_formation.methods.samples import crossing, level
 from pytest_formation.methods.temperature_sweep import by_name, by_temperature
 from pytest_formation.uncertainty import nominal, within
 
-from .budget import bound
 from .figures import (
     CELSIUS,
     HERTZ,
@@ -16,7 +16,6 @@ from .figures import (
     SWEEP,
     TEMPERATURES,
     THREE_TEMPERATURES,
-    as_table,
     block,
     greatest,
 )

@@ -4,13 +4,14 @@ import pytest
 
 from pytest_formation.bench.roles import Window
 from pytest_formation.methods import ac_curves, curves, inputs, ranges, search
+from pytest_formation.methods.budget import about, as_table
 from pytest_formation.methods.capture import pulse_response
 from pytest_formation.methods.response import Sines, decibels, degrees
 from pytest_formation.methods.samples import crossing, level
 from pytest_formation.methods.temperature_sweep import by_name
 from pytest_formation.uncertainty import nominal
 
-from .budget import about, follower_volts
+from .budget import follower_volts
 from .figures import (
     CELSIUS,
     HERTZ,
@@ -18,7 +19,6 @@ from .figures import (
     SUPPLIES,
     SWEEP,
     TEMPERATURES,
-    as_table,
     block,
     case_of,
     greatest,

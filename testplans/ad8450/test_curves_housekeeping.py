@@ -2,10 +2,11 @@
 
 from pytest_formation.bench.roles import Window
 from pytest_formation.methods import ac_curves, curves, regulation, steps
+from pytest_formation.methods.budget import as_table
 from pytest_formation.methods.temperature_sweep import by_name, by_temperature
 from pytest_formation.uncertainty import nominal, within
 
-from .figures import CELSIUS, HERTZ, SWEEP, TEMPERATURES, THREE_TEMPERATURES, as_table, block
+from .figures import CELSIUS, HERTZ, SWEEP, TEMPERATURES, THREE_TEMPERATURES, block
 
 DELAY = "Delay / ns"
 EDGES = {"to fault": 1, "from fault": -1}

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from pytest_formation.methods import ac_curves, amplifier, curves, drift, inputs, search
+from pytest_formation.methods.budget import as_table
 from pytest_formation.methods.response import Sines, decibels
 from pytest_formation.methods.temperature_sweep import by_name
 from pytest_formation.uncertainty import magnitude, nominal
@@ -15,7 +16,6 @@ from .figures import (
     SUPPLIES,
     SWEEP,
     TEMPERATURES,
-    as_table,
     block,
     case_of,
     gains,
