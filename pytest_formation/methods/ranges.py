@@ -10,6 +10,8 @@ from .search import bounds, reach_both_ways
 Ends = dict[str, Reading | Beyond]
 
 _OVERDRIVE = 2.0
+# The signal between an in-amp's inputs while its common mode moves, in units of the error allowed.
+_KEPT_UP = 3.0
 _SHORT_CIRCUIT_COMPLIANCE = 0.1
 # How far from a reference pin the output is held, towards mid-supply, while that pin's range is searched.
 _REFERENCE_STAND_OFF = 2.5
@@ -46,17 +48,24 @@ def short_circuit_current(amplifier: Amplifier, direction: str) -> Reading:
 
 def common_mode_range(amplifier: Amplifier, entry: Entry, limits: tuple[float, float] | None = None) -> Ends:
     """Where the error has moved by the entry's `error`. The search ends at `limits`, by default the rails."""
-    amplifier.wire_common_mode()
+    dut, has_first_stage = amplifier.dut, abs(amplifier.gain) > 1
+    if has_first_stage:
+        amplifier.wire("jig.shunt")
+    else:
+        amplifier.wire_common_mode()
     amplifier.aim_at_error("normal")
-    source = amplifier.drive(amplifier.mid_supply)
+    source = dut.force("DRIVE_N" if has_first_stage else "DRIVE_P", amplifier.mid_supply)
+    if has_first_stage:
+        # Both halves of an in-amp clip alike, which gives a perfect zero. So it must keep up a small signal.
+        amps = _KEPT_UP * entry.conditions["error"] / nominal(dut.component("jig.shunt"))
+        dut.force_current("DRIVE_P", amps, max(map(abs, limits or amplifier.rails)) + 1)
     usual = nominal(amplifier.error("normal"))
 
     def works(volts: float) -> bool:
-        amplifier.drive(volts, allow_compliance=True)
+        source.force_voltage(volts, allow_compliance=True)
         error = abs(nominal(amplifier.error("coarse")) - usual)
         return error < entry.conditions["error"] and not source.in_compliance()
 
-    dut = amplifier.dut
     return reach_both_ways(dut, works, bounds(dut, entry), limits or amplifier.rails, setting=source.forced)
 
 

@@ -56,6 +56,8 @@ def prove(bench: TrialBench, entry: Entry, seed: int) -> Proof:
             proof.unresolvable = row.note
         elif row.verdict not in ("pass", "typical"):
             proof.escapes.append(f"a good part: {row.case}: {describe(row)}")
+        elif row.relation and not result.agrees:
+            proof.escapes.append(f"a false bound: {row.case}: true {result.truth:.7g}, {describe(row)}")
     if proof.outcome != "caught":
         return proof
     followed = False

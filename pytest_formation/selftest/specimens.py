@@ -44,13 +44,13 @@ class Study:
 
 
 def study_specimen(bench: TrialBench, seed: int) -> Study:
-    """A result that gives only a bound counts for the verdicts, and not towards the coverage."""
+    """A result that gives only a bound counts towards the coverage only if the bound is false."""
     study = Study()
     for result in bench.measure():
         row, case = result.measurement, result.case
         if row.verdict not in ("pass", "typical"):
             study.failures.append(f"seed {seed}: {row.case}: {describe(row)}")
-        elif not row.relation:
+        elif not row.relation or not result.agrees:
             study.values[row.spec] += 1
             study.disagreeing[row.spec] += not result.agrees
             if case.kind == "limit":
