@@ -22,6 +22,7 @@ IDENTIFY_DEADLINE = 5.0
 STEP_DEADLINE = 6.0
 RESET_DEADLINE = 30.0
 CHAMBER_DEADLINE = 600.0
+_IDENTITY_TIMEOUT = 3.0
 _CONNECT_MILLISECONDS = 2500
 
 
@@ -125,15 +126,17 @@ class Rack:
         except Exception as error:  # Backends raise anything, down to a bare Exception.
             problem = " ".join(str(error).split())
             raise NoReply(f"{name} at {instrument.address}: cannot connect: {problem}") from error
-        link = Link(resource, name, settings.timeout)
+        link = Link(resource, name, min(settings.timeout, _IDENTITY_TIMEOUT))
         link.listeners = self.listeners
         options = {"mains_hertz": self.station.mains_hertz, **settings.options}
         try:
             driver = kind(link, self.clock, instrument.model, options)
-            return driver, driver.identify()
+            identity = driver.identify()
         except BaseException:
             link.close()
             raise
+        link.timeout = settings.timeout
+        return driver, identity
 
     def _disconnect_part(self, rail_ports: Sequence[str], seconds: float) -> list[FormationError]:
         rails = [port for port in reversed(rail_ports) if isinstance(self.ports.get(port), VoltageSource)]

@@ -4,6 +4,7 @@ from collections.abc import Generator
 
 import pytest
 
+from .case import CASE
 from .session import Session
 
 
@@ -11,6 +12,8 @@ class Safety:
     def __init__(self, session: Session) -> None:
         self._session, self._connection = session, session.connection
         self._failures = self._count_failures()
+        self._refused = False
+        session.rack.listeners.append(self._hear)
 
     def pytest_collection(self, session: pytest.Session) -> None:
         if terminal := session.config.pluginmanager.get_plugin("terminalreporter"):
@@ -22,8 +25,11 @@ class Safety:
         try:
             return (yield)
         finally:
-            if self._count_failures() != self._failures and not self._connection.trouble:
+            rows = item.stash[CASE].measurements if CASE in item.stash else []
+            cut_short = self._refused and any(row.verdict == "error" for row in rows)
+            if (cut_short or self._count_failures() != self._failures) and not self._connection.trouble:
                 self._recover(item.session)
+            self._refused = False
             if self._connection.trouble:
                 item.session.shouldfail = self._connection.trouble
 
@@ -39,10 +45,13 @@ class Safety:
         return (yield)
 
     def _recover(self, session: pytest.Session) -> None:
-        """After a lost or garbled reply nobody knows what is on. Start afresh, or stop if that fails."""
+        """After an instrument's error nobody knows what is on. Start afresh, or stop if that fails."""
         if errors := self._connection.make_safe():
             session.shouldfail = f"the bench is not usable: {errors[0]}"
         self._failures = self._count_failures()
+
+    def _hear(self, instrument: str, event: str, text: str) -> None:
+        self._refused = self._refused or event == "error"
 
     def _count_failures(self) -> int:
         return sum(driver.link.failures for driver in self._session.rack.drivers.values())

@@ -12,7 +12,7 @@ from ..bench.station import Station
 from ..clock import Clock
 from ..errors import BenchError, FormationError
 
-_REPLY_SECONDS = 10.0
+_REPLY_SECONDS = 30.0
 
 
 class ServedClock(Clock):

@@ -15,6 +15,9 @@ from .simulation import Simulation
 
 SERVED_HEADING = "# Written by `formation serve`. These instruments are simulated, and last while it runs.\n"
 
+# Seconds. On a busy computer, solving a waveform takes longer than a scope needs to capture it.
+SERVED_TIMEOUT = 30
+
 
 class ServedBench:
     """Use `with` to serve in a thread, or call `server.run()`.
@@ -59,6 +62,7 @@ class ServedBench:
                 name: {
                     "model": each.settings.model,
                     "address": self.addresses[name],
+                    "timeout": SERVED_TIMEOUT,
                     "options": each.settings.options,
                 }
                 for name, each in station.instruments.items()

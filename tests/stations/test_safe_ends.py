@@ -94,10 +94,8 @@ def test_an_exception_leaves_the_bench_off_and_keeps_that_tests_transcript(serve
 
 def test_an_instrument_that_dies_stops_the_run_and_holds_up_no_other(serve, start_run, wait_for):
     served = serve()
-    served.path.write_text(
-        served.path.read_text("utf-8").replace("[instruments.smu_a]", "[instruments.smu_a]\ntimeout = 0.2"),
-        "utf-8",
-    )
+    text = served.path.read_text("utf-8")
+    served.path.write_text(text.replace("timeout = 30", "timeout = 0.5", 1), "utf-8")
     ending = (
         "while not pathlib.Path('dead').exists(): time.sleep(0.01)\n"
         "    dut.force('ISVP', 0.02)\n"
@@ -138,3 +136,17 @@ def test_a_second_run_is_kept_off_and_station_off_needs_force(
     assert served.what_is_on() == set()
     assert order[:4] == ["smu1", "smu4", "smu6", "smu5"]
     first.process.terminate()
+
+
+def test_an_error_half_way_through_powering_up_costs_one_test_and_no_more(run):
+    Path("test_own.py").write_text(
+        "def test_spoilt(dut):\n"
+        "    dut.power_off()\n"
+        "    dut.bench.rack.twins['smu_d'].inject('error', ':OUTP1 1')\n"
+        "    dut.power()\n"
+        "    dut.volts('VREF')\n"
+        "def test_next(dut, check):\n"
+        "    check('VREF', dut.volts('VREF'), min=2.4, max=2.6, unit='V')\n",
+        "utf-8",
+    )
+    assert [row["verdict"] for row in run("test_own.py").rows] == ["error", "pass"]
