@@ -50,7 +50,8 @@ def _explain(error: Exception, part: Part, path: Path) -> str:
 
 def _check(circuit: Circuit, board: Board) -> None:
     flows = (*circuit.flows, *circuit.charges)
-    joined = {net for each in (*flows, *circuit.clips) for net in (each.source, each.sink)}
+    joined = {net for flow in flows for net in (flow.source, flow.sink)}
+    joined |= {net for clip in circuit.clips for net in (clip.source, clip.sink)}
     joined |= {net for pair in circuit.joins for net in pair}
     forms = [flow.amount for flow in flows]
     forms += [each for clip in circuit.clips for each in (clip.amount, clip.low, clip.high) if each]
