@@ -119,7 +119,10 @@ class Connection:
 
     @property
     def _nothing_real(self) -> bool:
-        return all(identity.simulated for identity in self._bench.rack.identities.values())
+        identities = self._bench.rack.identities.values()
+        return self.simulation is not None or (
+            bool(identities) and all(each.simulated for each in identities)
+        )
 
     def _open_station(self) -> Bench:
         from ..bench.calibration import overdue

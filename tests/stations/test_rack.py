@@ -141,3 +141,36 @@ def test_waits_are_skipped_only_while_every_instrument_is_simulated(served):
     assert attached()
     served.twins["dmm"].serial = "MY123"
     assert not attached()
+
+
+def test_a_users_own_driver_is_found_from_the_station_file(served, station_of, tmp_path):
+    folder = tmp_path / "drivers" / "my_meter"
+    folder.mkdir(parents=True)
+    (folder / "instrument.toml").write_text(
+        'format = 1\ntitle = "Mine"\nrole = "dmm"\nidentity = "34465A"\noptions = ["scale"]', "utf-8"
+    )
+    (folder / "driver.py").write_text(
+        "from pytest_formation.bench.driver import Driver\n"
+        "class DRIVER(Driver):\n"
+        "    def make_channels(self): return [self]\n"
+        "    def turn_off(self): pass\n"
+        "    def cycles(self): return self.ask_numbers('VOLT:NPLC?')[0] * self.options['scale']\n",
+        "utf-8",
+    )
+    meter = METER.format("My_Meter", served.addresses["dmm"])
+    rack = hardware_rack(station_of(f'driver_folders = ["drivers"]\n{meter}options = {{ Scale = 3 }}'))
+    rack.open()
+    assert rack.ports["dmm1"].cycles() == 30
+    rack.close()
+
+
+def test_the_twins_integrate_over_the_stations_own_mains_cycle(station_of):
+    seconds = {}
+    for hertz in (50, 60):
+        station = station_of(f"mains_hertz = {hertz}\n" + METER.format("keysight_34465a", "GPIB::1"))
+        twin = simulated_rack(
+            station, World(lambda c, t: c.resistor("dmm1", "GND", 1), Chance(0)), Chance(0)
+        ).twins["dmm"]
+        twin.handle(b"READ?")
+        seconds[hertz] = twin.seconds["aperture"]
+    assert seconds[50] / seconds[60] == pytest.approx(1.2)
