@@ -22,7 +22,11 @@ class Case:
         # A drift's earlier cases take a reading for its last one, and have no result of their own.
         self.only_reads = False
         self.prepared = False
-        self._since = session.dut.bench.clock.now()
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        """The next measurement's station time counts from now."""
+        self._since = self.session.dut.bench.clock.now()
 
     def record(
         self,

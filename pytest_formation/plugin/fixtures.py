@@ -16,7 +16,11 @@ def dut(request: pytest.FixtureRequest) -> Dut:
     """The part: contact-checked, at the case's temperature and supplies, with nothing else connected."""
     case = request.node.stash[CASE]
     case.prepared = True
+    is_first = not case.session.contact_checked
     part: Dut = case.session.prepare(case.entry, case.name)
+    if is_first:
+        # The contact check is no part of this entry's time.
+        case.start_clock()
     return part
 
 

@@ -1,12 +1,12 @@
 """A site's own limits, guard bands and bins. They can only make the datasheet's test stricter."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field, StrictFloat, StrictInt
+from pydantic import BaseModel, BeforeValidator, Field
 
 from ..datasheet.entry import Entry
 from ..datasheet.level import Level
@@ -19,6 +19,7 @@ from ..results.wording import rounded
 from .bins import BinRule
 from .plan import matches
 
+_SIDES = ("min", "max")
 # The share of the expanded uncertainty that each rule takes off a limit, by test uncertainty ratio.
 GUARD_BANDS = {
     "none": lambda ratio: 0.0,
@@ -26,20 +27,13 @@ GUARD_BANDS = {
     "z540.3": lambda ratio: max(1.04 - math.exp(0.38 * math.log(ratio) - 0.54), 0.0),
 }
 
-_Bound = str | StrictInt | StrictFloat | None
-
-
-class _Window(BaseModel):
-    min: _Bound = None
-    max: _Bound = None
-
 
 class _LimitsFile(BaseModel):
     format: Literal[1] = 1
     part: str
     revision: Annotated[str, BeforeValidator(lambda value: str(value).strip()), Field(min_length=1)]
     guard_band: str = "none"
-    limits: dict[str, _Window] = {}
+    limits: dict[str, dict[str, Any]] = {}
     bins: list[BinRule] = []
 
 
@@ -84,8 +78,9 @@ def load_limits(part: Part, path: Path | None, guard_band: str | None = None) ->
         names = [part.name, *part.codes]
         if file.part.strip().casefold() not in map(str.casefold, names):
             raise InputError(f"part: these limits are for '{file.part}', but the part is {part.name}")
-        bounds = dict(_bounds(part, spec, window) for spec, window in file.limits.items())
-        if len(bounds) < len(file.limits):
+        windows = list(_windows(file.limits))
+        bounds = dict(_bounds(part, spec, window) for spec, window in windows)
+        if len(bounds) < len(windows):
             raise InputError("limits: an entry is given twice, in different spellings; keep one")
         specs = ["contact", *(entry.spec for entry in part.entries)]
         for glob in (glob for rule in file.bins for glob in rule.specs):
@@ -104,17 +99,28 @@ def _rule_named(typed: str) -> str:
     return name
 
 
-def _bounds(part: Part, typed: str, window: _Window) -> tuple[str, dict[str, Level]]:
+def _windows(
+    tables: Mapping[str, Mapping[str, Any]], prefix: str = ""
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Without quotes, TOML reads the dots of an entry's name as tables within tables."""
+    for name, table in tables.items():
+        inner = {key: value for key, value in table.items() if isinstance(value, dict)}
+        yield from _windows(inner, f"{prefix}{name}.")
+        if not inner or len(inner) < len(table):
+            yield prefix + name, {key: value for key, value in table.items() if key not in inner}
+
+
+def _bounds(part: Part, typed: str, window: Mapping[str, Any]) -> tuple[str, dict[str, Level]]:
     by_folded = {entry.spec.casefold(): entry for entry in part.entries}
     entry = by_folded.get(typed.strip().casefold()) or part.entry(typed)
     try:
         if entry.kind == "typical":
             raise InputError("the datasheet gives only a typical value, so there is no limit to tighten")
-        bounds = {
-            side: parse_level(str(text), entry.unit, part.constants)
-            for side, text in (("min", window.min), ("max", window.max))
-            if text is not None
-        }
+        bounds = {}
+        for key, value in window.items():
+            if key.casefold() not in _SIDES or key.casefold() in bounds:
+                raise InputError(f"give min and max once each, not '{key}'; {nearest(key, _SIDES)}")
+            bounds[key.casefold()] = parse_level(str(value), entry.unit, part.constants)
         if not bounds:
             raise InputError("give min, max or both")
         for case in entry.cases():
@@ -131,7 +137,8 @@ def _check_tighter(case: Entry, bounds: Mapping[str, Level], levels: Mapping[str
         inward = (1 if side == "min" else -1) * (-1 if case.kind == "capability" else 1)
         if printed is None and case.kind == "capability":
             raise InputError(f"the datasheet states no {side} for this capability; remove it")
-        if printed is not None and (bound.at(levels) - printed.at(levels)) * inward < 0:
+        here = bound.at(levels)
+        if printed is not None and (here - printed.at(levels)) * inward < 0:
             raise InputError(
                 f"{side} {bound} is looser than the datasheet's {printed} {case.unit}; tighten it"
             )

@@ -1,5 +1,6 @@
 """The simulated units of a lot. A serial number always stands for the same specimen."""
 
+import gc
 import random
 from collections.abc import Iterator
 from contextlib import suppress
@@ -26,6 +27,8 @@ class Specimens:
         self._cases = list({case.spec: case for case in plan.cases.values()}.values())
 
     def insert(self, serial: str) -> None:
+        # The last unit's matrices are large, and too few objects for Python to collect soon by itself.
+        gc.collect()
         chance = random.Random(f"{self._seed}/{serial}".encode(errors="backslashreplace"))
         seed = chance.getrandbits(31)
         if chance.random() >= self._defect_rate:
