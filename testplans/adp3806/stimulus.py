@@ -18,6 +18,8 @@ LOGIC_LOW, LOGIC_HIGH = 0.2, 3.3
 # More than either loop amplifier draws from COMP, and less than the fast comparators do.
 _COMP_AMPS = 2e-3
 _DIVIDER_AMPS = 0.03
+# Less than bond wires have.
+_LEAST_DRIVER_OHMS = 0.05
 
 
 class SensePair:
@@ -135,13 +137,20 @@ def on_resistance(dut: Dut, pin: str, state: str, amps: float) -> Reading:
     if abs(nominal(unloaded)) > 0.1:
         raise PartFault(f"{pin} is not {state}: it is {nominal(unloaded):.3g} V from {rail}")
     load = dut.force_current("LOAD", -amps if high else amps, 8.0)
-    return (dut.volts(pin, low=rail, expected=0.1) - unloaded) / load.forced()
+    ohms = (dut.volts(pin, low=rail, expected=0.1) - unloaded) / load.forced()
+    if nominal(ohms) < _LEAST_DRIVER_OHMS:
+        raise PartFault(f"the meter does not see the load on {pin}")
+    return ohms
 
 
 def output_low(dut: Dut, pin: str, amps: float) -> Reading:
     """Of an open drain, which is a resistance: the error of the load's current carries over."""
     load = dut.force_current(pin, amps, 5.0)
-    return dut.volts(pin, expected=1.0) * amps / load.forced()
+    volts = dut.volts(pin, expected=1.0)
+    # A meter that does not reach the pin reads a perfect low.
+    if abs(nominal(volts - load.voltage("coarse"))) > 0.02:
+        raise PartFault(f"the meter and the load disagree on {pin}")
+    return volts * amps / load.forced()
 
 
 def input_current(dut: Dut, entry: Entry, pin: str) -> Reading:

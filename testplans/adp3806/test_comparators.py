@@ -7,7 +7,7 @@ from pytest_formation.errors import PartFault
 from pytest_formation.methods import capture, samples, switching
 from pytest_formation.uncertainty import nominal
 
-from .stimulus import COMP_MIDDLE, SensePair, bat_amplifier, hold_comp, output_low, switch_point
+from .stimulus import COMP_MIDDLE, SensePair, above, bat_amplifier, hold_comp, output_low, switch_point
 from .variant import final_volts
 
 LC_COMMON_MODE = 10.0
@@ -42,10 +42,12 @@ def test_lc_high(dut, entry, record):
     dut.close("pull_ups")
     SensePair(dut, "cs", LC_COMMON_MODE).set(entry.conditions["sense"])
     dut.force("BAT", final_volts(dut.part))
+    if not above(dut, "LC", entry.conditions["pull_up"] / 2):
+        raise PartFault("LC stays low at the end of charge")
+    if nominal(dut.volts("GND", "LOGIC", "coarse", expected=5.0)) > -entry.conditions["pull_up"] / 2:
+        raise PartFault("the meter does not see the pull-up's supply")
     # Against the pull-up's supply, so that its error does not count.
     volts = entry.conditions["pull_up"] + dut.volts("LC", low="LOGIC", expected=0.1)
-    if nominal(volts) < entry.conditions["pull_up"] / 2:
-        raise PartFault(f"LC stays at {nominal(volts):.3g} V at the end of charge")
     record(volts)
 
 

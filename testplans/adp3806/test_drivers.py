@@ -2,6 +2,7 @@
 
 import pytest
 
+from pytest_formation.errors import PartFault
 from pytest_formation.methods import capture, leakage, switching
 from pytest_formation.uncertainty import nominal
 
@@ -22,7 +23,10 @@ def test_edge_time(dut, entry, record, shared):
     pin = entry.conditions["pin"]
     wave, load = shared(loaded_drives, dut)[pin], dut.component(f"{pin.lower()}_1n")
     capture.plot(dut, "Gate drive into 1 nF", {pin: wave})
-    record(switching.edge_time(wave, entry.conditions["edge"]) * nominal(load) / load)
+    seconds = switching.edge_time(wave, entry.conditions["edge"])
+    if nominal(seconds) < entry.expected / 10:
+        raise PartFault(f"{pin} switches in {nominal(seconds) * 1e9:.2g} ns, so its load is not connected")
+    record(seconds * nominal(load) / load)
 
 
 @pytest.mark.spec("drive.overlap_delay")

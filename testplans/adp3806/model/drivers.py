@@ -3,7 +3,7 @@
 import math
 
 from pytest_formation.circuit.behaviour import State
-from pytest_formation.circuit.form import GROUND, Form, across
+from pytest_formation.circuit.form import Form, across
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import Threshold
 
@@ -14,7 +14,7 @@ from .values import Values
 REFRESH_SECONDS = 200e-9
 
 # Each driver's supply and return.
-_RAILS = {"DRVH": ("BST", "SW"), "DRVL": ("BSTREG", GROUND)}
+_RAILS = {"DRVH": ("BST", "SW"), "DRVL": ("BSTREG", "PGND")}
 # Enough to put a driver at either rail, whatever the duty cycle.
 _PUSH_VOLTS = 1e3
 _SETTLED_VOLTS, _LEAST_VOLTS = 1e-5, 1e-6
