@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..errors import InputError, nearest
+from ..datasheet.part import Part
+from ..errors import InputError
 from ..parts import all_parts, find_part
 from .channel import Channel
 from .setup import Setup
@@ -25,16 +26,21 @@ def open_channels(kind: str, setup: Setup, numbers: Sequence[int] | None) -> lis
         return smu_channels(setup, numbers or [1])
     try:
         part = find_part(kind)
-    except InputError:
-        part = None
-    if part is None or not (part.folder / f"{_MODULE}.py").is_file():
-        kinds = [
-            SMU,
-            *(each.name for each in all_parts(lambda _: None) if (each.folder / f"{_MODULE}.py").is_file()),
-        ]
-        raise InputError(f"'{kind}' cannot cycle a cell, as {', '.join(kinds)} can; {nearest(kind, kinds)}")
+    except InputError as error:
+        raise InputError(f"{error}; {_choices()}") from None
+    if not _can_cycle(part):
+        raise InputError(f"{part.name} cannot cycle a cell; {_choices()}")
     channels: list[Channel] = import_module(f"{part.package}.{_MODULE}").channels(part, setup, numbers)
     return channels
+
+
+def _can_cycle(part: Part) -> bool:
+    return (part.folder / f"{_MODULE}.py").is_file()
+
+
+def _choices() -> str:
+    parts = filter(_can_cycle, all_parts(lambda _: None))
+    return f"the kinds of channel are {', '.join([SMU, *(part.name for part in parts)])}"
 
 
 def parse_numbers(text: str) -> list[int]:

@@ -48,8 +48,10 @@ def cycle_rows(job: Job) -> Iterator[Measurement]:
             # The gain error may cancel between the two directions, but no channel's data promises that.
             ("coulombic_efficiency", "coulombic efficiency", efficiency and 100 * efficiency, "%", doubt),
         ]
+        # In a cycle that went one way only, the other direction holds nothing but noise.
+        main = "charge" if total.charge_ah > total.discharge_ah else "discharge"
         for key, parameter, value, unit, share in figures:
-            if value is not None:
+            if value is not None and (efficiency is not None or key.startswith(main)):
                 yield Measurement(
                     f"{job.name}.{key}",
                     f"{job.name}: {parameter}",

@@ -112,6 +112,7 @@ def test_a_bad_cell_stops_its_own_channel_only(rig, cycle, change, reason, at):
     jobs = cycle('{ do = "cc", current = "1C", volts = 4.2, time = "5 min" }', meddle=at and spoil)
     assert [job.status for job in jobs] == ["stopped", "finished", "finished"]
     assert jobs[0].reason.startswith(reason)
+    assert [row.spec.rpartition(".")[2] for row in cycle_rows(jobs[1])] == ["charge_ah", "charge_wh"]
     assert rig.cells[0].charged_ah * 3600 / 0.55 <= (at + 6 if at else 0)
     assert (verdict_of(jobs), outcome_row(jobs[0], 1).verdict, list(cycle_rows(jobs[0]))) == (
         "fail",
