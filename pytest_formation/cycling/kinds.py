@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from ..datasheet.part import Part
-from ..errors import InputError
+from ..errors import InputError, nearest
 from ..parts import all_parts, find_part
 from .channel import Channel
 from .setup import Setup
@@ -27,9 +27,10 @@ def open_channels(kind: str, setup: Setup, numbers: Sequence[int] | None) -> lis
     try:
         part = find_part(kind)
     except InputError as error:
-        raise InputError(f"{error}; {_choices()}") from None
+        # The nearest part's name would mislead: most parts cannot cycle.
+        raise InputError(f"{str(error).partition('; did you mean')[0]}; {_choices(kind)}") from None
     if not _can_cycle(part):
-        raise InputError(f"{part.name} cannot cycle a cell; {_choices()}")
+        raise InputError(f"{part.name} cannot cycle a cell; {_choices(kind)}")
     channels: list[Channel] = import_module(f"{part.package}.{_MODULE}").channels(part, setup, numbers)
     return channels
 
@@ -38,9 +39,10 @@ def _can_cycle(part: Part) -> bool:
     return (part.folder / f"{_MODULE}.py").is_file()
 
 
-def _choices() -> str:
+def _choices(asked: str) -> str:
     parts = filter(_can_cycle, all_parts(lambda _: None))
-    return f"the kinds of channel are {', '.join([SMU, *(part.name for part in parts)])}"
+    kinds = [SMU, *(part.name for part in parts)]
+    return f"the kinds of channel are {', '.join(kinds)}; {nearest(asked, kinds)}"
 
 
 def parse_numbers(text: str) -> list[int]:
