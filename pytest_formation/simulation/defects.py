@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-from ..bench.board import Board
+from ..bench.board import GROUND, Board
 from ..errors import InputError, nearest
 
 _KINDS = ("empty", "open", "short", "stuck-open", "stuck-closed")
@@ -43,6 +43,10 @@ def parse_faults(board: Board, texts: Iterable[str]) -> GrossFaults:
             faults.stuck[channels[target]] = kind == "stuck-closed"
         elif target not in pins:
             raise InputError(f"--sim-fault={text}: no pin '{target}'; {nearest(target, pins)}")
+        elif target == GROUND:
+            raise InputError(
+                f"--sim-fault={text}: {GROUND} is the circuit's reference, and cannot be faulted"
+            )
         else:
             (faults.open_pins if kind == "open" else faults.shorted_pins).add(target)
     return faults
