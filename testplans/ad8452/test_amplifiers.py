@@ -4,6 +4,7 @@ import pytest
 
 from pytest_formation.bench.roles import Window
 from pytest_formation.methods import amplifier, drift, frequency, inputs, ranges, steps
+from pytest_formation.uncertainty import nominal
 
 from .blocks import ANALOG_RAILS, block_of
 
@@ -37,7 +38,9 @@ def test_input_range(dut, entry, record):
 
 @spec("loop.swing")
 def test_loop_swing(dut, entry, record):
-    record(**ranges.swing(block_of(dut, entry)))
+    ends, rail = ranges.swing(block_of(dut, entry)), dut.rail_voltage("AVCC")
+    # The table's top is a plain number, but VINT stops at a distance from AVCC, whatever that really is.
+    record(min=ends["min"], max=ends["max"] - (rail - nominal(rail)))
 
 
 @spec("*amp.short_circuit", "loop.short_circuit.*", "buffer.short_circuit")

@@ -18,7 +18,7 @@ def held_high(dut, pin: str) -> None:
     mode = "charge" if pin == "DL" else "discharge"
     pwm.start(dut, f"cc.{mode}", "jig.follower", f"forward.{mode}", mode=mode)
     short_by = nominal(dut.volts("VREG", low=pin, care="coarse", expected=1.0))
-    pwm.require(abs(short_by) < 0.5, f"{pin} does not stay high: it is {short_by:.3g} V below VREG")
+    pwm.require(abs(short_by) < 0.05, f"{pin} does not stay high: it is {short_by:.3g} V below VREG")
 
 
 @pytest.mark.spec("ss.current", "scfg.current", "dmax.current", "dt.current", "limit.clvt_current")

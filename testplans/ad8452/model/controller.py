@@ -43,7 +43,8 @@ class Controller(Sequencer):
         self._show_limit(state)
         period, outputs = self._timing.period(state), self._outputs
         if self._switching(state):
-            outputs.average(state, self._synchronous(state), 2 * self._timing.dead_time(state) / period)
+            dead_share = 2 * self._timing.dead_time(state) / period
+            outputs.average(state, self._timing.duty_now(state), self._synchronous(state), dead_share)
         else:
             outputs.stop(state, state.is_set(POWERED.flag))
         if self._sends_clock(state):
@@ -148,7 +149,7 @@ class Controller(Sequencer):
             self.cancel("overload")
         self._limited = False
         self.cancel("other.on")
-        pulsed = self._switching(state) and state.read(self._timing.duty) > 0
+        pulsed = self._switching(state) and self._timing.duty_now(state) > 0
         outputs.other(state).drive(
             state, not pulsed and self._main_since is None and self._synchronous(state)
         )
@@ -160,7 +161,7 @@ class Controller(Sequencer):
     def _start_pulse(self, state: State) -> None:
         self._main_since = state.time
         self._outputs.main(state).drive(state, True)
-        self.at("main.off", state.time + self._length * state.read(self._timing.duty), self._end_pulse)
+        self.at("main.off", state.time + self._length * self._timing.duty_now(state), self._end_pulse)
         if state.is_set(flags.OVERCURRENT):
             self._cut_short(state)
 

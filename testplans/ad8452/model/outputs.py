@@ -15,7 +15,7 @@ _SAME_VOLTS, _SAME_SYNC_VOLTS = 1e-4, 1e-6
 
 class Outputs:
     def __init__(self, circuit: Circuit, specimen: Specimen, duty: Form) -> None:
-        self._duty, self._volts = duty, specimen["vreg.voltage"]
+        self._volts = specimen["vreg.voltage"]
         self._dead_volts = circuit.input("drive.dead_volts")
         self._sync_volts = circuit.input("sync.mean")
         main, other = duty * self._volts, (1 - duty) * self._volts - self._dead_volts
@@ -43,9 +43,8 @@ class Outputs:
         for drive in self._drives.values():
             drive.drive(state, False) if powered else drive.release(state)
 
-    def average(self, state: State, synchronous: bool, dead_share: float) -> None:
+    def average(self, state: State, duty: float, synchronous: bool, dead_share: float) -> None:
         """The drives at DC. With no main pulse the synchronous switch stays on."""
-        duty = state.read(self._duty)
         self.main(state).average(state)
         if synchronous and 0 < duty < 1 - dead_share:
             self.other(state).average(state)

@@ -53,6 +53,10 @@ class Timing:
         # Of the main switch: DH in charge mode, and DL in discharge mode.
         self.duty = circuit.clipped("duty", (form("VINT") - _RAMP_START) / _RAMP_VOLTS, 0.0, allowed)
 
+    def duty_now(self, state: State) -> float:
+        """Rounded, as a solution's last digits must not make a pulse out of none."""
+        return round(state.read(self.duty), 9)
+
     def period(self, state: State) -> float:
         hertz = state.read(FREQ_MICROAMPS) * self._hertz_per_microamp
         return 1 / min(max(hertz, self._lowest), self._highest)
