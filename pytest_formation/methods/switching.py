@@ -15,6 +15,9 @@ from ..uncertainty import Reading, nominal, scatter, within
 from .capture import unclipped
 from .samples import Floats, Slope, crossing
 
+# A net, a level, and the way in which the net passes it.
+Edge = tuple[str, float, Slope]
+
 _CHANNELS = 4
 # A swing of fewer codes of the converter may be its noise.
 _LEAST_CODES = 20
@@ -26,7 +29,7 @@ def watch(
     dut: Dut,
     windows: Mapping[str, Window],
     duration: float,
-    trigger: tuple[str, float, Slope] | None = None,
+    trigger: Edge | None = None,
     stimulus: Callable[[], object] | None = None,
     *,
     before: float = 0.1,

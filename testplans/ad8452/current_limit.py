@@ -65,7 +65,7 @@ def restart(dut: Dut) -> dict[str, Waveform]:
     apply(dut, OVERLOAD_VOLTS)
     windows = {"PROBE_OUT": Window(-0.1, 2.3), "DH": pwm.LOGIC}
     duration = _RESTART_CYCLES / pwm.usual_hertz(dut)
-    trigger = ("PROBE_OUT", dut.part.entry("ss.rising").expected, "falling")
+    trigger: switching.Edge = ("PROBE_OUT", dut.part.entry("ss.rising").expected, "falling")
     waves = switching.watch(dut, windows, duration, trigger, before=0.45, points=20000)
     named = {"SS": waves["PROBE_OUT"], "DH": waves["DH"]}
     plot(dut, "Overload", {"SS": named["SS"]})

@@ -81,7 +81,8 @@ def start_up(dut: Dut, mode: str, third: str) -> dict[str, Waveform]:
     dut.connect(generator, "EN")
     generator.pulse(0.0, 5.0, 2 * START_UP_SECONDS)
     nets = {"EN": "EN", "DH": "DH", "DL": "DL", third: "PROBE_OUT" if third == "SS" else third}
-    windows, trigger = dict.fromkeys(nets.values(), pwm.LOGIC), ("EN", pwm.LOGIC_MIDDLE, "rising")
+    windows = dict.fromkeys(nets.values(), pwm.LOGIC)
+    trigger: switching.Edge = ("EN", pwm.LOGIC_MIDDLE, "rising")
     waves = switching.watch(
         dut, windows, START_UP_SECONDS, trigger, generator.fire, before=0.05, points=50000
     )

@@ -63,7 +63,7 @@ def usual_hertz(dut: Dut) -> float:
 def cycles(dut: Dut, *pins: str, hertz: float | None = None) -> list[Waveform]:
     """A few cycles of logic pins, from a rise of the first."""
     duration = _CYCLES / (hertz or usual_hertz(dut))
-    trigger = (pins[0], LOGIC_MIDDLE, "rising")
+    trigger: switching.Edge = (pins[0], LOGIC_MIDDLE, "rising")
     return list(switching.watch(dut, dict.fromkeys(pins, LOGIC), duration, trigger, before=0.02).values())
 
 
