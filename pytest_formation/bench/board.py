@@ -102,7 +102,10 @@ class Board:
         """The nets that the relays join while these channels are closed."""
         relays = [self.by_channel[channel] for channel in closed if channel in self.by_channel]
         opened = {pair for relay in relays for pair in relay.opens}
-        return [*(self._normally_closed - opened), *(pair for relay in relays for pair in relay.joins)]
+        pairs = [*(self._normally_closed - opened), *(pair for relay in relays for pair in relay.joins)]
+        if self.file.telltale and any(relay.kind != "crosspoint" for relay in relays):
+            pairs.append((self.file.telltale, GROUND))
+        return pairs
 
     def groups(self, closed: Collection[int]) -> dict[str, set[str]]:
         """For each net that is joined to another, all the nets that are then one with it."""
@@ -200,6 +203,8 @@ class Board:
         wiring = [pair for pair in pairs if self._links.get(frozenset(pair)) is None]
         tapped = [net for nets in self.file.taps.values() for net in nets]
         uses = [*self._component_nets(), *columns, *tapped, *(net for pair in wiring for net in pair)]
-        for net in sorted(self.nets - {GROUND, *self.part.pins}):
+        if self.file.telltale and not self.can_link("smu1", self.file.telltale):
+            raise InputError(f"{self.path}: telltale: make {self.file.telltale} a column that smu1 reaches")
+        for net in sorted(self.nets - {GROUND, self.file.telltale, *self.part.pins}):
             if not is_port(net) and uses.count(net) < 2:
                 raise InputError(f"{self.path}: net '{net}' leads nowhere; {nearest(net, self.nets - {net})}")

@@ -119,6 +119,8 @@ class BoardFile(BaseModel):
     amplifiers: dict[str, HelperAmplifier] = {}
     bucks: dict[str, BuckStage] = {}
     contact: Contact = Contact()
+    # A matrix column that a spare pole of every relay on the board joins to ground.
+    telltale: str = ""
 
 
 def read_board_file(path: Path, including: tuple[Path, ...] = ()) -> BoardFile:
@@ -133,6 +135,7 @@ def read_board_file(path: Path, including: tuple[Path, ...] = ()) -> BoardFile:
             if twice := merged.setdefault(key, {}).keys() & getattr(file, key).keys():
                 raise InputError(f"{path}: {key}.{min(twice)} is also in an included file; rename it")
             merged[key] |= getattr(file, key)
+        merged["telltale"] = file.telltale or merged.get("telltale", "")
         merged["links"] = [*merged.get("links", []), *file.links]
         for port, nets in file.taps.items():
             merged.setdefault("taps", {}).setdefault(port, []).extend(nets)

@@ -26,6 +26,8 @@ class Router:
     def __init__(self, board: Board, switch: Callable[[], Switch]) -> None:
         self._board, self._switch = board, switch
         self.closed: frozenset[Relay] = frozenset()
+        # Every relay that has been closed, until the relay check has seen to it.
+        self.used: set[Relay] = set()
         # Named relays, and each lead's links, as the test has asked for them.
         self.named: set[Relay] = set()
         self.leads: dict[str, list[Relay]] = {}
@@ -68,3 +70,4 @@ class Router:
             switch = self._switch()
             (switch.close if close else switch.open)(sorted(relay.channel for relay in relays))
             self.closed = self.closed.union(relays) if close else self.closed.difference(relays)
+            self.used |= self.closed

@@ -25,6 +25,8 @@ def describe_board(board: Board) -> Iterator[str]:
     if on_board := [relay for relay in board.by_channel.values() if relay.kind != "crosspoint"]:
         yield "\nRelays on the board (the channel drives the coil)"
         yield from _relay_lines(on_board)
+        if file.telltale:
+            yield f"  A spare pole of each joins {file.telltale} - GND"
     yield "\nParts"
     for name, resistor in file.resistors.items():
         nets = " - ".join(resistor.nets)

@@ -10,6 +10,7 @@ import pytest
 from ..bench.contact import check_contact
 from ..bench.dut import Dut
 from ..bench.rack import Rack
+from ..bench.relay_check import RelayCheck
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..errors import RatingsError
 from ..results.info import InstrumentInfo, RunInfo, table_of
@@ -57,6 +58,7 @@ class Session:
     def open(self) -> None:
         self._dut = Dut(self.connection.open(self.simulation, partial(_simulation, self.options)))
         self.simulation = self.connection.simulation
+        self.relay_check = RelayCheck(self._dut.bench)
 
     def close(self) -> None:
         self.connection.interruptions.ending()
@@ -81,6 +83,8 @@ class Session:
             self.begin_episode("contact")
             check_contact(dut)
             self.contact_checked = True
+            # To get here, each of them had to work.
+            dut.bench.router.used.clear()
         if not dut.bench.guard.allow_stress:
             self.check_overstress()
         dut.set_temperature(entry.temperature if entry else ROOM_CELSIUS)

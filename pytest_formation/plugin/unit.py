@@ -36,6 +36,9 @@ class UnitRecord:
         record, options = self.record, self._session.options
         for problem in problems:
             record.add(Measurement("shutdown", "Shutdown", "error", "Bench", note=problem))
+        if problems and verdict == "fail":
+            # A bench that is at fault cannot condemn a part.
+            verdict = "error"
         if options.production is None:
             return record.finish(verdict, seconds)
         if verdict == "pass":
@@ -47,7 +50,16 @@ class UnitRecord:
 
 def shut_down(session: Session) -> list[str]:
     """End the unit's test, and give whatever makes its result, or the bench, untrustworthy."""
-    problems = [f"the bench may not be safe: {error}" for error in session.end_unit()]
+    problems = []
+    try:
+        # After an interruption or a fault, the only thing that matters is to be safe soon.
+        if not (session.connection.trouble or session.connection.interruptions.received):
+            session.begin_episode("relays")
+            problems += [f"no result can be trusted: {fault}" for fault in session.relay_check.faults()]
+    except FormationError as error:
+        problems.append(f"the relays could not be checked: {error}")
+    finally:
+        problems += [f"the bench may not be safe: {error}" for error in session.end_unit()]
     if trouble := session.connection.trouble:
         problems.append(trouble)
     try:

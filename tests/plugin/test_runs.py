@@ -115,6 +115,20 @@ def test_the_contact_check_stops_the_run(user_pytest):
     assert "DVCC is shorted" in run.output
 
 
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("stuck-open:pgda.bridge", "(pgda.bridge) is stuck open"),
+        ("stuck-open:dmm2 to NULL_P", "(dmm2 to NULL_P)"),
+        ("stuck-closed:jig.c_470p", "is stuck closed"),
+    ],
+)
+def test_a_stuck_relay_that_reads_as_a_perfect_part_is_a_bench_error(user_pytest, fault, message):
+    run = user_pytest("--dut=ad8450", "--dut-spec=pgda.nonlinearity", f"--sim-fault={fault}")
+    assert (run.status, run.about["verdict"]) == (1, "error")
+    assert message in run.rows[-1]["note"]
+
+
 def test_last_failed_reruns_only_the_failures(user_pytest, tmp_path):
     options = ("--dut=ad8450", "--dut-spec=opamp.offset", "--dut-spec=reference.error")
     assert user_pytest(*options, "--sim-set=opamp.offset=200").status == 1
