@@ -100,6 +100,7 @@ class Run:
     def __init__(self, folder, arguments, **options):
         self.results = folder
         plugins = ["-p", "pytest_formation.plugin", "-p", "allure_pytest.plugin", "-p", "no:cacheprovider"]
+        plugins.append("--assert=plain")
         options = {
             "stdin": subprocess.DEVNULL,
             "stdout": subprocess.PIPE,
