@@ -3,10 +3,20 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+
+from pytest_formation.bench.bench import Bench
+from pytest_formation.bench.board import load_board
+from pytest_formation.bench.dut import Dut
+from pytest_formation.bench.station import reference_station
+from pytest_formation.parts import find_part
+from pytest_formation.simulation.defects import parse_faults
+from pytest_formation.simulation.simulation import Simulation
+from pytest_formation.simulation.specimen import parse_settings
 
 
 @dataclass
@@ -66,19 +76,35 @@ def user_formation(tmp_path):
     return _runner(tmp_path, "-c", "from pytest_formation.cli.main import main; main()")
 
 
+@contextmanager
+def _simulated(name, settings=(), faults=()):
+    board = load_board(find_part(name))
+    chosen = parse_settings(board.part, settings), parse_faults(board, faults)
+    simulation = Simulation(board, reference_station(), 1, *chosen)
+    dut = Dut(Bench(simulation.rack, board))
+    simulation.rack.open(dut.bench.power.ports)
+    try:
+        yield simulation, dut
+    finally:
+        simulation.rack.close()
+
+
 @pytest.fixture
 def ad8450():
     """An open, simulated AD8450 bench: the simulation, and the part as a test sees it."""
-    from pytest_formation.bench.bench import Bench
-    from pytest_formation.bench.board import load_board
-    from pytest_formation.bench.dut import Dut
-    from pytest_formation.bench.station import reference_station
-    from pytest_formation.parts import find_part
-    from pytest_formation.simulation.simulation import Simulation
+    with _simulated("ad8450") as bench:
+        yield bench
 
-    board = load_board(find_part("ad8450"))
-    simulation = Simulation(board, reference_station(), seed=1)
-    bench = Bench(simulation.rack, board)
-    simulation.rack.open(bench.power.ports)
-    yield simulation, Dut(bench)
-    simulation.rack.close()
+
+@pytest.fixture
+def powered():
+    """`with powered(part, "SPEC=VALUE", faults=[...]) as dut`, which must not overstress the part."""
+
+    @contextmanager
+    def open_bench(name, *settings, faults=()):
+        with _simulated(name, settings, faults) as (simulation, dut):
+            dut.power()
+            yield dut
+            assert simulation.overstress.take() is None
+
+    return open_bench

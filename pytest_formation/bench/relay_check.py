@@ -13,7 +13,7 @@ from .roles import Aperture, Smu
 # Too little to turn on any junction of an unpowered part.
 _VOLTS, _AMPS = 0.05, 100e-6
 _GLANCE = Aperture(0.02)
-# In a lot, each unit also proves again the few relays that have gone longest without.
+# In a lot, a unit that used no new relay proves again the few relays that have gone longest without.
 _AGAIN = 6
 
 
@@ -22,6 +22,16 @@ class RelayCheck:
         self._bench, self._board = bench, bench.board
         # Longest ago first.
         self._proven: dict[Relay, None] = {}
+        # They are too weak for it to matter that relays move while they are on.
+        self._sources: dict[str, Smu] = {}
+
+    def credit_contact_check(self) -> None:
+        """A pin would have looked open behind a stuck crosspoint, and shorted while parked on a rail."""
+        router, part = self._bench.router, self._board.part
+        at_zero = {GROUND, *(rail.pin for rail in part.rails)}
+        shown = [r for r in router.used if r.kind == "crosspoint" or (r.opens and r.opens[0][1] in at_zero)]
+        self._note_proven(sorted(shown, key=lambda relay: relay.channel))
+        router.used.clear()
 
     def faults(self) -> list[str]:
         """Turns the part off, and names each relay that has been closed since the last call and is stuck."""
@@ -30,19 +40,24 @@ class RelayCheck:
         if bench.by_hand or not {"switch", "smu1"} <= bench.rack.ports.keys() or not used:
             return []
         new = sorted(used - self._proven.keys(), key=lambda relay: relay.channel)
-        relays = [*new, *list(self._proven)[:_AGAIN]]
+        relays = new or list(self._proven)[:_AGAIN]
         bench.shut_down()
-        stuck = self._coil_faults([relay for relay in relays if relay.kind != "crosspoint"])
-        for relay in relays:
-            if relay.kind == "crosspoint" and (path := self._open_path(relay)):
-                stuck.append(f"{' or '.join(map(_named, path))} is stuck open")
+        try:
+            stuck = self._coil_faults([relay for relay in relays if relay.kind != "crosspoint"])
+            paths = [self._open_path(relay) for relay in relays if relay.kind == "crosspoint"]
+        finally:
+            while self._sources:
+                self._sources.popitem()[1].off()
+        stuck += [f"{' or '.join(map(_named, path))} is stuck open" for path in paths if path]
         bench.router.switch_to(frozenset())
         bench.router.used.clear()
-        for relay in relays:
-            self._proven.pop(relay, None)
         if not stuck:
-            self._proven |= dict.fromkeys(relays)
+            self._note_proven(relays)
         return stuck
+
+    def _note_proven(self, relays: list[Relay]) -> None:
+        for relay in relays:
+            self._proven[relay] = self._proven.pop(relay, None)
 
     def _coil_faults(self, relays: list[Relay]) -> list[str]:
         """A spare pole of every relay on the board grounds the tell-tale net."""
@@ -50,18 +65,13 @@ class RelayCheck:
         if not telltale:
             return []
         probe = self._path([("smu1", telltale)])
-        source = self._energize("smu1", probe)
-        try:
-            if source.in_compliance():
-                return [f"a relay of {self._board.name} is stuck closed"]
-            faults = []
-            for relay in relays:
-                self._bench.router.switch_to(frozenset([*probe, relay]))
-                if not source.in_compliance():
-                    faults.append(f"{_named(relay)} is stuck open")
-            return faults
-        finally:
-            source.off()
+        if self._energize("smu1", probe).in_compliance():
+            return [f"a relay of {self._board.name} is stuck closed"]
+        return [
+            f"{_named(relay)} is stuck open"
+            for relay in relays
+            if not self._energize("smu1", [*probe, relay]).in_compliance()
+        ]
 
     def _open_path(self, crosspoint: Relay) -> list[Relay]:
         """The crosspoints of a loop through this one that does not conduct; none if it does."""
@@ -77,16 +87,13 @@ class RelayCheck:
             return []
         path = self._path(links)
         source = self._energize(feeder, [*path, *filter(None, [self._board.parking.get(net)])])
-        try:
-            # A net that takes the source's whole current proves the source's path, and can prove no meter's.
-            if source.in_compliance():
-                return []
-            if row == GROUND:
-                return path
-            volts = nominal(self._bench.port(meter).voltage(_GLANCE, expected=_VOLTS))
-            return [] if abs(volts * (1 if high == net else -1) - _VOLTS) < _VOLTS / 5 else path
-        finally:
-            source.off()
+        if row == GROUND:
+            return [] if source.in_compliance() else path
+        volts = nominal(self._bench.port(meter).voltage(_GLANCE, expected=_VOLTS)) * (
+            1 if high == net else -1
+        )
+        # A net that takes the source's whole current proves the source's path, and can prove no meter's.
+        return [] if abs(volts - _VOLTS) < _VOLTS / 5 or source.in_compliance() else path
 
     def _path(self, links: Iterable[tuple[str, str]]) -> list[Relay]:
         return list(filter(None, (self._board.link(*link) for link in links)))
@@ -94,10 +101,11 @@ class RelayCheck:
     def _energize(self, port: str, relays: Iterable[Relay]) -> Smu:
         bench = self._bench
         bench.router.switch_to(frozenset(relays))
-        source: Smu = bench.port(port)
-        source.force_voltage(_VOLTS, _AMPS)
+        if port not in self._sources:
+            self._sources[port] = bench.port(port)
+            self._sources[port].force_voltage(_VOLTS, _AMPS)
         bench.clock.sleep(self._board.file.settling)
-        return source
+        return self._sources[port]
 
 
 def _named(relay: Relay) -> str:

@@ -83,8 +83,7 @@ class Session:
             self.begin_episode("contact")
             check_contact(dut)
             self.contact_checked = True
-            # To get here, each of them had to work.
-            dut.bench.router.used.clear()
+            self.relay_check.credit_contact_check()
         if not dut.bench.guard.allow_stress:
             self.check_overstress()
         dut.set_temperature(entry.temperature if entry else ROOM_CELSIUS)

@@ -1,39 +1,14 @@
 """The ADP3806's table, its model against the data sheet's formulas, and parts that must fail."""
 
-from contextlib import contextmanager
-
 import pytest
 
-from pytest_formation.bench.bench import Bench
-from pytest_formation.bench.board import load_board
-from pytest_formation.bench.dut import Dut
 from pytest_formation.bench.roles import Window
-from pytest_formation.bench.station import reference_station
 from pytest_formation.errors import PartFault, RatingsError
 from pytest_formation.methods import leakage, switching
 from pytest_formation.parts import find_part
-from pytest_formation.simulation.defects import parse_faults
-from pytest_formation.simulation.simulation import Simulation
-from pytest_formation.simulation.specimen import parse_settings
 from pytest_formation.testplans.adp3806 import stimulus, timing
 from pytest_formation.testplans.adp3806.charger import Charger
 from pytest_formation.uncertainty import expanded, nominal
-
-
-@contextmanager
-def powered(name, *settings, faults=()):
-    board = load_board(find_part(name))
-    simulation = Simulation(
-        board, reference_station(), 1, parse_settings(board.part, settings), parse_faults(board, faults)
-    )
-    dut = Dut(Bench(simulation.rack, board))
-    simulation.rack.open(dut.bench.power.ports)
-    try:
-        dut.power()
-        yield dut
-        assert simulation.overstress.take() is None
-    finally:
-        simulation.rack.close()
 
 
 def test_the_variants_share_out_the_data_sheets_66_rows():
@@ -46,7 +21,7 @@ def test_the_variants_share_out_the_data_sheets_66_rows():
 @pytest.mark.parametrize(
     ("name", "finals"), [("adp3806-12.5", (12.525, 16.7)), ("adp3806-12.6", (12.6, 16.8))]
 )
-def test_batsel_chooses_the_final_voltage_and_fails_safe(name, finals):
+def test_batsel_chooses_the_final_voltage_and_fails_safe(powered, name, finals):
     with powered(name, "battery.accuracy.room=0") as dut:
         with pytest.raises(RatingsError, match="VCC"):
             dut.force("BAT", finals[1])
@@ -56,7 +31,7 @@ def test_batsel_chooses_the_final_voltage_and_fails_safe(name, finals):
     assert found == pytest.approx([*finals, finals[0]], rel=2e-4)
 
 
-def test_the_charger_follows_equations_1_and_2_and_conserves_power():
+def test_the_charger_follows_equations_1_and_2_and_conserves_power(powered):
     ideal = ("iset.accuracy.full=0", "cs.offset=0", "adjustable.accuracy.room=0", "adjustable.current=0")
     with powered("adp3806", *ideal) as dut:
         charger = Charger(dut, 10.0)
@@ -69,13 +44,13 @@ def test_the_charger_follows_equations_1_and_2_and_conserves_power():
         assert nominal(charger.pack_volts()) == pytest.approx(2.5 * (1 + 412 / 102), rel=3e-3)
 
 
-def test_a_large_timing_capacitor_follows_equation_3():
+def test_a_large_timing_capacitor_follows_equation_3(powered):
     with powered("adp3806", "oscillator.frequency=252.5") as dut:
         hertz = nominal(timing.free_frequency(dut, "ct_820p"))
     assert hertz == pytest.approx(150e-6 / (2.2 * 820e-12 * 1.5), rel=0.06)
 
 
-def test_the_meter_and_the_scope_agree_on_the_duty_cycle():
+def test_the_meter_and_the_scope_agree_on_the_duty_cycle(powered):
     with powered("adp3806", "oscillator.zero_duty=1", "oscillator.full_duty=2.5") as dut:
         stimulus.hold_comp(dut, 2.0)
         mean = nominal(dut.volts("DRVH") / dut.volts("BST"))
@@ -83,7 +58,7 @@ def test_the_meter_and_the_scope_agree_on_the_duty_cycle():
     assert (mean, seen) == pytest.approx((2 / 3, 2 / 3), abs=0.02)
 
 
-def test_a_low_boost_voltage_forces_200_ns_of_drvl():
+def test_a_low_boost_voltage_forces_200_ns_of_drvl(powered):
     with powered("adp3806") as dut:
         stimulus.hold_comp(dut, stimulus.COMP_HIGH)
         dut.force("BST", 3.0)
@@ -91,7 +66,7 @@ def test_a_low_boost_voltage_forces_200_ns_of_drvl():
     assert nominal(switching.delay(wave, "rising", wave, "falling")) == pytest.approx(200e-9, rel=0.05)
 
 
-def test_a_microampere_of_supply_current_is_resolved_and_the_limit_put_back():
+def test_a_microampere_of_supply_current_is_resolved_and_the_limit_put_back(powered):
     with powered("adp3806", "supply.off_current=2") as dut:
         dut.set_rails(VCC=20)
         dut.close("shutdown")
@@ -101,7 +76,7 @@ def test_a_microampere_of_supply_current_is_resolved_and_the_limit_put_back():
         assert nominal(leakage.rail_current(dut, "VCC")) == pytest.approx(6e-3, rel=0.1)
 
 
-def test_an_open_relay_does_not_read_as_no_leakage():
+def test_an_open_relay_does_not_read_as_no_leakage(powered):
     with powered("adp3806", faults=["stuck-open:smu1 to SD"]) as dut, pytest.raises(PartFault, match="SD"):
         leakage.pin_current(dut, "SD", 5.0)
 

@@ -2,40 +2,16 @@
 
 import csv
 import math
-from contextlib import contextmanager
 
 import pytest
 
-from pytest_formation.bench.bench import Bench
-from pytest_formation.bench.board import load_board
-from pytest_formation.bench.dut import Dut
-from pytest_formation.bench.station import reference_station
 from pytest_formation.errors import PartFault, RatingsError
 from pytest_formation.parts import find_part
-from pytest_formation.simulation.defects import parse_faults
-from pytest_formation.simulation.simulation import Simulation
-from pytest_formation.simulation.specimen import parse_settings
 from pytest_formation.testplans.adp3810 import charger, loops, pins
 from pytest_formation.uncertainty import nominal
 
 CODES = ["ADP3810AR-4.2", "ADP3810AR-8.4", "ADP3810AR-12.6", "ADP3810AR-16.8", "ADP3811AR"]
 IDEAL = ("current.full_scale=-300", "current.minimum=-25", "reference.accuracy=0")
-
-
-@contextmanager
-def powered(name, *settings, faults=()):
-    board = load_board(find_part(name))
-    simulation = Simulation(
-        board, reference_station(), 1, parse_settings(board.part, settings), parse_faults(board, faults)
-    )
-    dut = Dut(Bench(simulation.rack, board))
-    simulation.rack.open(dut.bench.power.ports)
-    try:
-        dut.power()
-        yield dut
-        assert simulation.overstress.take() is None
-    finally:
-        simulation.rack.close()
 
 
 def test_the_variants_share_out_the_data_sheets_31_rows():
@@ -48,7 +24,7 @@ def test_the_variants_share_out_the_data_sheets_31_rows():
     assert all(entry.sweeps["temperature"] == (-40, 25, 85) for part in parts for entry in part.entries)
 
 
-def test_vsense_is_rated_to_20_volts_or_to_the_supply():
+def test_vsense_is_rated_to_20_volts_or_to_the_supply(powered):
     with powered("adp3810-16.8") as dut:
         assert dut.rating("VSENSE") == (-0.4, 20)
     with powered("adp3811") as dut, pytest.raises(RatingsError, match="VCC"):
@@ -59,7 +35,7 @@ def test_vsense_is_rated_to_20_volts_or_to_the_supply():
     ("name", "setting", "final"),
     [("adp3810-16.8", "voltage.accuracy=0", 16.8), ("adp3811", "voltage.offset=0", 2 * (80.6 / 20 + 1))],
 )
-def test_the_charger_follows_the_data_sheets_formulas(name, setting, final):
+def test_the_charger_follows_the_data_sheets_formulas(powered, name, setting, final):
     with powered(name, setting, *IDEAL) as dut:
         charger.start(dut, 1.0)
         assert nominal(charger.battery_voltage(dut)) == pytest.approx(final, rel=2e-3)
@@ -69,7 +45,7 @@ def test_the_charger_follows_the_data_sheets_formulas(name, setting, final):
         assert abs(nominal(charger.current(dut, 1.2, final * 1.01))) < 0.5e-3
 
 
-def test_the_gains_are_those_of_the_data_sheets_transconductances():
+def test_the_gains_are_those_of_the_data_sheets_transconductances(powered):
     with powered("adp3810-8.4", "current.gain=86", "voltage.gain=74", "output.gain=6") as dut:
         dut.force("VCTRL", 1.2)
         holder = dut.force("COMP", 1.0, compliance=1e-3)
@@ -80,7 +56,7 @@ def test_the_gains_are_those_of_the_data_sheets_transconductances():
             assert (amps[0] - amps[1]) / abs(second - first) == pytest.approx(siemens, rel=0.03)
 
 
-def test_bad_parts_read_as_they_were_built():
+def test_bad_parts_read_as_they_were_built(powered):
     settings = ("current.full_scale=-330", "voltage.accuracy=1.4", "uvlo.off=2.3", "voltage.gain=55")
     with powered("adp3810-4.2", *settings) as dut:
         assert nominal(loops.sense_voltage(dut, 1.2, 1.0)) == pytest.approx(-0.33, abs=3e-4)
@@ -104,6 +80,6 @@ def test_bad_parts_read_as_they_were_built():
         ("smu1 to VCTRL", lambda dut: pins.bias_current(dut, "VCTRL", 0.6)),
     ],
 )
-def test_an_open_relay_never_reads_as_a_perfect_part(relay, measure):
+def test_an_open_relay_never_reads_as_a_perfect_part(powered, relay, measure):
     with powered("adp3811", faults=[f"stuck-open:{relay}"]) as dut, pytest.raises(PartFault):
         measure(dut)
