@@ -80,6 +80,9 @@ class Connection:
         lost = self._recorder and self._recorder.problem
         return self._trouble or (str(lost) if lost else self._divergence)
 
+    def give_up(self, reason: str) -> None:
+        self._trouble = reason
+
     def begin_episode(self, name: str) -> None:
         if self.simulation:
             self.simulation.chance.begin(name)
@@ -180,7 +183,7 @@ class Connection:
             try:
                 self._ask(steps)
             except BenchError as error:
-                self._trouble = str(error)
+                self.give_up(str(error))
                 raise
             if self._control:
                 self._control.request("wire", sorted(channels))

@@ -28,7 +28,7 @@ class Safety:
             rows = item.stash[CASE].measurements if CASE in item.stash else []
             cut_short = self._refused and any(row.verdict == "error" for row in rows)
             if (cut_short or self._count_failures() != self._failures) and not self._connection.trouble:
-                self._recover(item.session)
+                self._recover()
             self._refused = False
             if self._connection.trouble:
                 item.session.shouldfail = self._connection.trouble
@@ -44,10 +44,10 @@ class Safety:
         self._connection.interruptions.ending()
         return (yield)
 
-    def _recover(self, session: pytest.Session) -> None:
+    def _recover(self) -> None:
         """After an instrument's error nobody knows what is on. Start afresh, or stop if that fails."""
         if errors := self._connection.make_safe():
-            session.shouldfail = f"the bench is not usable: {errors[0]}"
+            self._connection.give_up(f"the bench is not usable: {errors[0]}")
         self._failures = self._count_failures()
 
     def _hear(self, instrument: str, event: str, text: str) -> None:

@@ -59,7 +59,8 @@ def shut_down(session: Session) -> list[str]:
     except FormationError as error:
         problems.append(f"the relays could not be checked: {error}")
     finally:
-        problems += [f"the bench may not be safe: {error}" for error in session.end_unit()]
+        # First, since the summary shows only the first.
+        problems[:0] = [f"the bench may not be safe: {error}" for error in session.end_unit()]
     if trouble := session.connection.trouble:
         problems.append(trouble)
     try:
