@@ -105,8 +105,9 @@ def vref(tmp_path, monkeypatch):
     for name, text in FILES.items():
         (folder / name).write_text(text, encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    for name in ("FORMATION_STATION", "PYTEST_ADDOPTS"):
-        monkeypatch.delenv(name, raising=False)
+    monkeypatch.delenv("FORMATION_STATION", raising=False)
+    # These cost each of the inner runs more than its tests do.
+    monkeypatch.setenv("PYTEST_ADDOPTS", "-p no:unraisableexception -p no:hypothesispytest")
     return folder
 
 
@@ -158,7 +159,7 @@ def production(vref, capsys):
     """pytest in this process, on the production plan unless the arguments name another."""
 
     def run(*arguments):
-        quiet = ["-q", "-p", "no:cacheprovider", "-p", "no:allure_pytest", "-p", "no:hypothesispytest"]
+        quiet = ["-q", "-p", "no:cacheprovider", "-p", "no:allure_pytest"]
         status = pytest.main([f"--dut={vref}", "--dut-plan=production", *quiet, *arguments])
         return Outcome(status, "".join(capsys.readouterr()), vref.parent / "results")
 
