@@ -34,7 +34,7 @@ class RelayCheck:
         router.used.clear()
 
     def faults(self) -> list[str]:
-        """Turns the part off, and names each relay that has been closed since the last call and is stuck."""
+        """Names each stuck relay of those closed since the last call. Make the bench safe afterwards."""
         bench = self._bench
         used, bench.router.used = bench.router.used, set()
         if bench.by_hand or not {"switch", "smu1"} <= bench.rack.ports.keys() or not used:
@@ -44,12 +44,14 @@ class RelayCheck:
         bench.shut_down()
         try:
             stuck = self._coil_faults([relay for relay in relays if relay.kind != "crosspoint"])
-            paths = [self._open_path(relay) for relay in relays if relay.kind == "crosspoint"]
+            left = [relay for relay in relays if relay.kind == "crosspoint"]
+            # Meters first: their loops prove the sources' crosspoints on the way.
+            left.sort(key=lambda relay: relay.joins[0])
+            while left:
+                stuck += self._crosspoint_faults(left)
         finally:
             while self._sources:
                 self._sources.popitem()[1].off()
-        stuck += [f"{' or '.join(map(_named, path))} is stuck open" for path in paths if path]
-        bench.router.switch_to(frozenset())
         bench.router.used.clear()
         if not stuck:
             self._note_proven(relays)
@@ -73,11 +75,12 @@ class RelayCheck:
             if not self._energize("smu1", [*probe, relay]).in_compliance()
         ]
 
-    def _open_path(self, crosspoint: Relay) -> list[Relay]:
-        """The crosspoints of a loop through this one that does not conduct; none if it does."""
-        row, net = crosspoint.joins[0]
+    def _crosspoint_faults(self, left: list[Relay]) -> list[str]:
+        """Try a loop from a source to a meter through the first of `left`, and take its crosspoints off."""
+        row, net = left.pop(0).joins[0]
         port = row.removesuffix(".lo")
-        feeder = port if port.startswith("smu") else "smu1"
+        rows = [port, *(relay.joins[0][0] for relay in left if relay.joins[0][1] == net), "smu1"]
+        feeder = next(each for each in rows if each.startswith("smu"))
         meter = port if port.startswith("dmm") else "dmm1"
         high, low = (GROUND, net) if row == low_side(meter) else (net, GROUND)
         links = [(feeder, net), *([(row, net)] if row == GROUND else [(meter, high), (low_side(meter), low)])]
@@ -86,14 +89,22 @@ class RelayCheck:
         if not possible or row not in dict(links) or not all(self._board.can_link(*link) for link in links):
             return []
         path = self._path(links)
-        source = self._energize(feeder, [*path, *filter(None, [self._board.parking.get(net)])])
-        if row == GROUND:
-            return [] if source.in_compliance() else path
-        volts = nominal(self._bench.port(meter).voltage(_GLANCE, expected=_VOLTS)) * (
-            1 if high == net else -1
-        )
+        left[:] = [relay for relay in left if relay not in path]
+        source = self._energize(feeder, [*path, *self._parking_of(net)])
+        conducts = False
+        if row != GROUND:
+            volts = nominal(self._bench.port(meter).voltage(_GLANCE, expected=_VOLTS))
+            conducts = abs((volts if high == net else -volts) - _VOLTS) < _VOLTS / 5
         # A net that takes the source's whole current proves the source's path, and can prove no meter's.
-        return [] if abs(volts - _VOLTS) < _VOLTS / 5 or source.in_compliance() else path
+        return (
+            [] if conducts or source.in_compliance() else [f"{' or '.join(map(_named, path))} is stuck open"]
+        )
+
+    def _parking_of(self, net: str) -> list[Relay]:
+        """Of the net itself, and of any that is tied to it at rest."""
+        parking = self._board.parking
+        tied = self._board.groups([relay.channel for relay in parking.values()]).get(net, {net})
+        return [parking[each] for each in tied if each in parking]
 
     def _path(self, links: Iterable[tuple[str, str]]) -> list[Relay]:
         return list(filter(None, (self._board.link(*link) for link in links)))
