@@ -78,10 +78,14 @@ def nonlinearity(
     last = (_NONLINEARITY_POINTS if dut.pace.explore else _FEWEST_NONLINEARITY_POINTS) - 1
     levels = [peak * (2 * index / last - 1) for index in range(last + 1)]
     errors, ends = [], []
+    amplifier.aim_at_output("coarse")
     for level in levels:
         drive(level)
+        # The output is read first and last, so that the meter stays on the bridge in between.
+        if level == -peak:
+            ends.append(amplifier.output("coarse", peak))
         errors.append(dut.volts("NULL_P", low="NULL_N", care="fine", expected=0.0) / null_gain)
-        if abs(level) == peak:
+        if level == peak:
             ends.append(amplifier.output("coarse", peak))
     _moved(ends, 2 * peak, "output")
     bows = [

@@ -24,6 +24,13 @@ class _Narrowing(BaseModel):
     specs: list[str] = ["*"]
     # A swept condition, and the choices of it that stay.
     only: dict[str, list[str | float]]
+    # If given, the rule holds only for the cases that have these choices.
+    where: dict[str, list[str | float]] = {}
+
+    def keeps(self, case: Entry) -> bool:
+        if any(case.conditions.get(name) not in choices for name, choices in self.where.items()):
+            return True
+        return all(case.conditions[name] in self.only[name] for name in self.only.keys() & case.sweeps.keys())
 
 
 class _PlanFile(BaseModel):
@@ -82,11 +89,10 @@ def _narrowed(entry: Entry, rules: Iterable[_Narrowing]) -> list[Entry]:
         return []
     cases = [case for case in entry.cases() if case.temperature == ROOM_CELSIUS]
     for rule in rules if cases else ():
-        for name in rule.only.keys() & entry.sweeps.keys():
-            cases = [case for case in cases if case.conditions[name] in rule.only[name]]
-            if not cases:
-                choices = ", ".join(map(str, entry.sweeps[name]))
-                raise InputError(f"cases: {name} leaves {entry.spec} with no case; keep one of {choices}")
+        if not (cases := list(filter(rule.keeps, cases))):
+            raise InputError(
+                f"cases: the choice of {', '.join(rule.only)} leaves {entry.spec} with no case; keep one"
+            )
     return cases
 
 
@@ -108,7 +114,7 @@ def _check_names(part: Part, file: _PlanFile) -> None:
         for entry in entries:
             for name, choices in entry.sweeps.items() if matches(entry.spec, rule.specs) else ():
                 swept.setdefault(name, set()).update(choices)
-        for name, kept in rule.only.items():
+        for name, kept in [*rule.only.items(), *rule.where.items()]:
             if name not in swept:
                 raise InputError(f"cases: none of these entries sweeps '{name}'; {nearest(name, swept)}")
             for choice in set(kept) - swept[name]:

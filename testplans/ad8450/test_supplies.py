@@ -24,6 +24,7 @@ def functions(dut, reference_error: float = 0.05) -> bool:
     """Whether the reference, the op amp and the FAULT output are all alive."""
     follower = Amplifier(dut, ("opamp",))
     follower.wire()
+    follower.aim_at_error("coarse")
     follower.drive(follower.mid_supply)
     reference = dut.part.entry("reference.voltage").expected
     alive = (

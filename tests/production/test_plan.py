@@ -2,6 +2,8 @@ import math
 
 import pytest
 
+from pytest_formation.parts import find_part
+from pytest_formation.production.plan import load_plan
 from pytest_formation.results import record
 
 OFFSET_TEST = "def test_offset(dut, record):\n"
@@ -101,6 +103,15 @@ def test_a_lot_learns_the_pace_that_a_case_needs(lot):
     runs = lot("--count=6").runs
     seconds = [row.seconds for run in runs for row in run.measurements if row.spec == "trim.offset"]
     assert min(seconds[3:]) < 0.8 * min(seconds[:2])
+
+
+def test_a_narrowing_may_hold_for_some_cases_only(vref, edit):
+    edit("table.csv", "supply = five|ten", "supply = five|ten; load = 1|2")
+    (vref / "production.toml").write_text(
+        '[[cases]]\nwhere = { supply = ["ten"] }\nonly = { load = [2] }', encoding="utf-8"
+    )
+    cases = [case.choices for case in load_plan(find_part(vref)).cases.values() if case.choices]
+    assert [(each["supply"], each["load"]) for each in cases] == [("five", "1"), ("five", "2"), ("ten", "2")]
 
 
 def test_a_part_may_narrow_an_entrys_cases(production, vref):
