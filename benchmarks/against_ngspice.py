@@ -70,7 +70,8 @@ def ngspice(source: str, commands: str) -> tuple[float, np.ndarray]:
     seconds = []
     with tempfile.TemporaryDirectory() as folder:
         for control in ("", commands):
-            deck = f"chain\n{netlist(chain())}\nVdrive drive 0 {source}\n.control\n{control}\nquit\n.endc\n.end\n"
+            deck = f"chain\n{netlist(chain())}\nVdrive drive 0 {source}\n"
+            deck += f".control\n{control}\nquit\n.endc\n.end\n"
             Path(folder, "chain.cir").write_text(deck, encoding="ascii")
             began = time.perf_counter()
             subprocess.run(["ngspice", "-b", "chain.cir"], cwd=folder, check=True, capture_output=True)

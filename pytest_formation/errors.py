@@ -45,8 +45,12 @@ class PartFault(FormationError):
 
 def nearest(name: str, choices: Iterable[str]) -> str:
     """A hint for an error message: the valid choice closest to `name`, in any letter case."""
-    from difflib import get_close_matches
+    from difflib import SequenceMatcher
 
-    by_folded = {choice.casefold(): choice for choice in choices}
-    close = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0)
-    return f"did you mean '{by_folded[close[0]]}'?" if close else "there is none to choose from"
+    def likeness(choice: str) -> tuple[float, float, str]:
+        matcher = SequenceMatcher(None, choice.casefold(), name.casefold()[:200])
+        # Between equals, the one with the same letters in another order.
+        return matcher.ratio(), matcher.quick_ratio(), choice.casefold()
+
+    closest = max(choices, key=likeness, default=None)
+    return "there is none to choose from" if closest is None else f"did you mean '{closest}'?"

@@ -56,7 +56,9 @@ def high_differential_impedance(amplifier: Amplifier, peak: float) -> Reading:
     changes = []
     for series in ((), ("jig.p_10meg",)):
         amplifier.wire(*series)
-        swings = [_output_change(amplifier, "DRIVE_N", (-peak, peak), _ONE_READING) for _ in range(_REVERSALS)]
+        swings = [
+            _output_change(amplifier, "DRIVE_N", (-peak, peak), _ONE_READING) for _ in range(_REVERSALS)
+        ]
         # The scatter between reversals is the noise; the meter's gain error is common to both changes.
         changes.append(mean_of([nominal(swing) for swing in swings]))
     direct, through = changes

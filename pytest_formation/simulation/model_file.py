@@ -16,7 +16,7 @@ from .specimen import Specimen
 
 
 def load_model(board: Board) -> ModuleType:
-    """It is built here, cold and hot too, so that a mistake shows before any instrument is asked for a reading."""
+    """It is built here, cold and hot too, so that a mistake shows before any reading."""
     part = board.part
     files = (part.folder / "model.py", part.folder / "model" / "__init__.py")
     path = next((file for file in files if file.is_file()), None)

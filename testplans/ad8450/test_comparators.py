@@ -116,8 +116,9 @@ def test_output_low(dut, entry, record):
 @pytest.mark.spec("comparator.delay")
 def test_propagation_delay(dut, entry, record):
     dut.close(entry.conditions["comparator"])
-    overdrive = entry.conditions["overdrive"]
-    record(steps.delay(dut, -overdrive, overdrive, entry.expected, logic_window(dut)))
+    # The step's middle, from which time is counted, is at the threshold.
+    middle, overdrive = dut.part.entry("comparator.high_threshold").expected, entry.conditions["overdrive"]
+    record(steps.delay(dut, middle - overdrive, middle + overdrive, entry.expected, logic_window(dut)))
 
 
 @pytest.mark.spec("comparator.rise_time", "comparator.fall_time")

@@ -28,7 +28,7 @@ def test_defects_fail_with_the_value_that_was_set(user_pytest):
         failed = [float(row["value"]) for row in run.rows if row["spec"] == spec and row["verdict"] == "fail"]
         assert failed and failed == pytest.approx([value] * len(failed), rel=0.02)
     assert run.verdicts("reference.error") == {"pass"}
-    assert "Traceback" not in run.output and "margin" in run.output
+    assert "Traceback" not in run.output and "out by" in run.output
     assert int(ET.parse(run.home / "junit.xml").getroot()[0].get("failures")) >= 4
 
 

@@ -41,7 +41,9 @@ def test_a_wrong_plan_escapes(user_formation, plan, measurement, escape):
 def test_an_entry_that_the_model_ignores_is_not_counted_as_caught(user_formation, plan, tmp_path):
     with (tmp_path / "mine" / "table.csv").open("a", encoding="utf-8") as table:
         table.write("reference.again,Voltage reference,Again,,,,1,%,limit,,,\n")
-    test = "import pytest\n@pytest.mark.spec('reference.again')\ndef test_again(dut, record):\n    record(0.0)\n"
+    test = (
+        "import pytest\n@pytest.mark.spec('reference.again')\ndef test_again(dut, record):\n    record(0.0)\n"
+    )
     (tmp_path / "mine" / "test_again.py").write_text(test, encoding="utf-8")
     run = user_formation("selftest", "./mine", "--spec=reference.again")
     assert "UNRESOLVABLE reference.again" in run.output and "cannot be set" in run.output

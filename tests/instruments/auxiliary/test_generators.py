@@ -87,7 +87,7 @@ def test_firing_needs_a_pulse(generator):
 def test_reprogramming_stays_between_the_old_levels_and_the_new(bench, generator):
     output, random, seen = generator.first, np.random.default_rng(0), []
     output.sine(1e3, 1.0)
-    bench.world.watchers.append(lambda: seen.append(playing(bench)))
+    bench.world.watchers.append(lambda _: seen.append(playing(bench)))
     for _ in range(300):
         a, b = random.choice([-10, -3, -0.002, 0, 0.002, 1, 1.003, 4, 10], 2, replace=False).tolist()
         low, high, hertz = min(a, b), max(a, b), 10 ** random.uniform(-2, 7.3)

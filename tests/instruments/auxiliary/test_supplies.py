@@ -78,7 +78,7 @@ def test_a_setting_out_of_reach_is_refused_unsent(supply, volts, amps):
 def test_reprogramming_never_pairs_the_higher_level_with_the_higher_limit(bench, supply, before, after):
     supply.first.force_voltage(*before)
     seen = []
-    bench.world.watchers.append(lambda: seen.append(bench.volts("supply1")))
+    bench.world.watchers.append(lambda _: seen.append(bench.volts("supply1")))
     supply.first.force_voltage(*after)
     assert min(seen) > 0.85 and max(seen) < 1.15
 

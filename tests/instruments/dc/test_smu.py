@@ -15,7 +15,7 @@ def holds(reading, true, slack=1.0):
 
 def watch(bench):
     seen = []
-    bench.world.watchers.append(lambda: seen.append(bench.volts()))
+    bench.world.watchers.append(lambda _: seen.append(bench.volts()))
     return seen
 
 
