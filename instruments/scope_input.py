@@ -88,8 +88,12 @@ def _low_pass(volts: NDArray[np.float64], interval: float, lag: float) -> NDArra
     ratio = interval / lag
     decay, spread = math.exp(-ratio), -math.expm1(-ratio) / ratio
     taps = min(math.ceil(_TIME_CONSTANTS / ratio), len(volts))
-    tail = (spread - decay + decay * (1 - spread)) * np.exp(-ratio * np.arange(taps))
-    kernel = np.concatenate([[1 - spread], tail])
+    fading, weight = np.exp(-ratio * np.arange(taps)), spread - decay + decay * (1 - spread)
+    if taps == len(volts):
+        # A pole as slow as the record is a running sum.
+        remembered = np.concatenate([[0.0], (np.cumsum(volts / fading) * fading)[:-1]])
+        return np.asarray((1 - spread) * volts + weight * remembered)
+    kernel = np.concatenate([[1 - spread], weight * fading])
     if taps < 100:
         return np.convolve(volts, kernel)[: len(volts)].astype(np.float64)
     size = 1 << (len(volts) + taps).bit_length()

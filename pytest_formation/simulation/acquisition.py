@@ -85,8 +85,9 @@ def _noise(solver: Solver, probe: Form, sweep: Sweep, chance: Chance) -> Floats:
     grid = np.geomspace(frequencies[0], frequencies[-1], knots)
     power = np.maximum(noise_power(solver, probe, grid), 1e-60)
     density = np.exp(np.interp(np.log(frequencies), np.log(grid), np.log(power)) / 2)
-    shape = np.concatenate([[0.0], density / math.sqrt(2 * sweep.interval)])
-    return np.fft.irfft(np.fft.rfft(chance.normals(sweep.count)) * shape, sweep.count)
+    # The spectrum of white noise is itself white noise, so it is drawn directly.
+    white = chance.normals(2 * len(density)).view(np.complex128) * math.sqrt(sweep.count / 2)
+    return np.fft.irfft(np.concatenate([[0.0], white * density / math.sqrt(2 * sweep.interval)]), sweep.count)
 
 
 def _steady_sine(

@@ -134,11 +134,25 @@ def unit_records(unit: Unit, *, simulated: bool) -> list[Record]:
         "PART_ID": unit.serial,
         "PART_TXT": SIMULATED if simulated else "",
     }
-    tests = [("PTR", place | _parametric(measurement)) for measurement in unit.measurements]
+    numbers = _numbers(unit.measurements)
+    tests = [("PTR", place | _parametric(each, numbers[case_of(each)])) for each in unit.measurements]
     return [("PIR", place), *tests, ("PRR", place | result)]
 
 
-def _parametric(measurement: Measurement) -> Fields:
+def _numbers(measurements: Sequence[Measurement]) -> dict[str, int]:
+    """Among thousands of checks two may draw one number. The later then takes the next that is free."""
+    numbers: dict[str, int] = {}
+    taken: set[int] = set()
+    for case in dict.fromkeys(map(case_of, sorted(measurements, key=lambda each: each.kind == "check"))):
+        number = number_of(case)
+        while number in taken:
+            number += 1
+        numbers[case] = number
+        taken.add(number)
+    return numbers
+
+
+def _parametric(measurement: Measurement, number: int) -> Fields:
     """Every record is whole, since a limit such as AVEE + 1.5 can differ from unit to unit."""
     base, exponent = to_base(measurement.unit)
     value, low, high = (_in_base(x, exponent) for x in (measurement.value, measurement.min, measurement.max))
@@ -149,7 +163,7 @@ def _parametric(measurement: Measurement) -> Fields:
     options = (OptionFlag.NO_LOW if low is None else 0) | (OptionFlag.NO_HIGH if high is None else 0)
     remarks = ["marginal" if measurement.verdict == "marginal" else "", measurement.relation]
     return {
-        "TEST_NUM": number_of(case_of(measurement)),
+        "TEST_NUM": number,
         "TEST_FLG": _RESULT_FLAGS[measurement.verdict] | (ResultFlag.INVALID if value is None else 0),
         "PARM_FLG": parameter_flags,
         "RESULT": value or 0.0,

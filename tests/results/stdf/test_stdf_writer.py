@@ -105,7 +105,14 @@ def test_test_numbers_never_change():
     ]
 
 
-def test_a_collision_of_test_numbers_is_refused(tmp_path):
+def test_two_cases_of_a_unit_never_share_a_number(tmp_path):
+    rows = [measured(case=case) for case in ("case69128", "case93766", "case69128")]
+    LotFile(tmp_path / "lot.stdf", HEADING).add(Unit(serial="1", verdict="pass", measurements=rows))
+    first, second, again = (ptr["TEST_NUM"] for ptr in read_back(tmp_path / "lot.stdf")["PTR"])
+    assert (second, again) == (first + 1, first)
+
+
+def test_a_collision_of_test_numbers_between_units_is_refused(tmp_path):
     first, second = "case69128", "case93766"
     lot = LotFile(tmp_path / "lot.stdf", HEADING)
     lot.add(Unit(serial="1", verdict="pass", measurements=[measured(case=first)]))
