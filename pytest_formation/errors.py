@@ -54,3 +54,12 @@ def nearest(name: str, choices: Iterable[str]) -> str:
 
     closest = max(choices, key=likeness, default=None)
     return "there is none to choose from" if closest is None else f"did you mean '{closest}'?"
+
+
+def in_one_line(problems: Iterable[object]) -> str:
+    """Messages of the form `who: cause`, with each cause given once."""
+    by_cause: dict[str, list[str]] = {}
+    for problem in problems:
+        who, _, cause = str(problem).partition(": ")
+        by_cause.setdefault(cause, []).append(who)
+    return "; ".join(", ".join(who) + (cause and f": {cause}") for cause, who in by_cause.items())

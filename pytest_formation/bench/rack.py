@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from ..clock import Clock
-from ..errors import BenchError, FormationError, InputError, InstrumentError
+from ..errors import BenchError, FormationError, InputError, InstrumentError, in_one_line
 from .deadlines import Overdue, attempt
 from .driver import Driver, Identity
 from .link import Link, Listener, NoReply
@@ -175,7 +175,7 @@ class Rack:
         errors = list(errors)
         if mistakes := [error for error in errors if isinstance(error, InputError)]:
             return InputError(f"{self.station.path}: {mistakes[0]}")
-        return (kind or BenchError)(f"station '{self.station.name}': {'; '.join(map(str, errors))}")
+        return (kind or BenchError)(f"station '{self.station.name}': {in_one_line(errors)}")
 
 
 def _twice(action: Callable[[], None]) -> Callable[[], None]:

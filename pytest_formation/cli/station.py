@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import BenchError, InputError
+from ..errors import BenchError, InputError, in_one_line
 
 if TYPE_CHECKING:
     from ..bench.station import Station
@@ -42,6 +42,7 @@ def init(
         raise InputError(f"{path}: it exists; name another file, or add --force to replace it")
     write_whole(path, starter_text(instrument or [], path))
     print(f"Wrote {path}. Put in your instruments' addresses, then run: formation station check {path}")
+    print("A run that finds this file needs its instruments, unless it is given --simulate.")
 
 
 @command.command()
@@ -68,7 +69,7 @@ def check(
     for warning in overdue(bench):
         print(f"WARNING: {warning}")
     if absent:
-        raise BenchError("; ".join(absent))
+        raise BenchError(in_one_line(absent))
     if not part:
         print("Add --dut=PART to learn which entries this bench can measure.")
         return
@@ -101,9 +102,7 @@ def off(
     except StationBusy as error:
         raise BenchError(f"{error}, or add --force") from None
     if problems:
-        raise BenchError(
-            f"the rest is safe, but these could not be confirmed: {'; '.join(map(str, problems))}"
-        )
+        raise BenchError(f"the rest is safe, but these could not be confirmed: {in_one_line(problems)}")
     print(f"Station {bench.name} is safe: sources off, relays open, temperature at ambient.")
 
 

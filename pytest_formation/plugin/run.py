@@ -52,7 +52,7 @@ class SingleRun:
         if exitstatus == pytest.ExitCode.OK and (self._run is None or self._run.verdict != "pass"):
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
-    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
+    def pytest_terminal_summary(self, terminalreporter: "pytest.TerminalReporter") -> None:
         terminalreporter.section(
             f"{self._session.part.name}{' (SIMULATED)' if self._session.simulated else ''}"
         )

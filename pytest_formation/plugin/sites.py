@@ -131,7 +131,7 @@ class Sites:
         if good < len(self._sites) and exitstatus != pytest.ExitCode.INTERRUPTED:
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
-    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
+    def pytest_terminal_summary(self, terminalreporter: "pytest.TerminalReporter") -> None:
         first = self._sites[0]
         terminalreporter.section(
             printable(f"{first.part.name}, lot {first.lot}{' (SIMULATED)' * self._simulated}")
