@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from ..results.run import Run
 
-_REST = "(contact check, sources off, shutdown)"
+_REST = "(contact and relay checks, sources off, shutdown)"
 
 
 class Times:
