@@ -11,7 +11,7 @@ TOLERANCE = 1e-12
 _LOOSE_TOLERANCE = 1e-6
 _MOST_CORNERS = 1000
 _MOST_REFINEMENTS = 6
-_REFINED = 1e-7
+_REFINED, _DIVERGED = 1e-7, 1e30
 
 
 def walk(
@@ -43,7 +43,7 @@ def walk(
             for _ in range(_MOST_REFINEMENTS):
                 correction = region.inverse @ (region.matrix @ target - history)
                 target[:size] -= correction
-                if correction @ correction < _REFINED**2:
+                if not _REFINED < np.abs(correction).max(initial=0.0) < _DIVERGED:
                     break
 
         beyond = system.guards @ target

@@ -113,7 +113,8 @@ def test_silent_instruments_are_all_waited_for_at_once(station_of, monkeypatch):
         rack.listeners.append(lambda name, event, text: event == "write" and all_asked.wait())
         with pytest.raises(NothingAnswers) as silence:
             rack.open()
-    assert str(silence.value).count("no reply to '*IDN?' within 0.1 s") == 4
+    assert all(f"m{number} at " in str(silence.value) for number in range(4))
+    assert "no reply to '*IDN?' within 0.1 s" in str(silence.value)
 
 
 def test_a_misspelt_driver_option_is_refused(station_of):
