@@ -67,20 +67,21 @@ def level_shift_scale(amplifier: Amplifier, pin: str) -> Reading:
 
 
 def nonlinearity(
-    amplifier: Amplifier, peak: float, drive: Callable[[float], object], null_gain: float
+    amplifier: Amplifier, peak: float, drive: Callable[[float], Reading], null_gain: float
 ) -> Reading:
     """The greatest departure from the line through the ends, as a fraction of the output's span.
 
     The board's bridge cancels the signal, and the source's noise with it, so that a meter across NULL_P and
-    NULL_N sees only the error times `null_gain`. `drive` sets the input that gives an output voltage.
+    NULL_N sees only the error times `null_gain`. `drive` sets the input that gives an output voltage, and
+    returns that voltage with the sources' errors: a bridge that is a little off balance passes them on.
     """
     dut = amplifier.dut
     last = (_NONLINEARITY_POINTS if dut.pace.explore else _FEWEST_NONLINEARITY_POINTS) - 1
     levels = [peak * (2 * index / last - 1) for index in range(last + 1)]
-    errors, ends = [], []
+    given, errors, ends = [], [], []
     amplifier.aim_at_output("coarse")
     for level in levels:
-        drive(level)
+        given.append(drive(level))
         # The output is read first and last, so that the meter stays on the bridge in between.
         if level == -peak:
             ends.append(amplifier.output("coarse", peak))
@@ -88,10 +89,9 @@ def nonlinearity(
         if level == peak:
             ends.append(amplifier.output("coarse", peak))
     _moved(ends, 2 * peak, "output")
-    bows = [
-        (error - errors[0] - (errors[-1] - errors[0]) * index / last) / (2 * peak)
-        for index, error in enumerate(errors)
-    ]
+    slope = (errors[-1] - errors[0]) / (given[-1] - given[0])
+    points = zip(given, errors, strict=True)
+    bows = [(error - errors[0] - slope * (volts - given[0])) / (2 * peak) for volts, error in points]
     curve = {"error": (levels, [nominal(bow) * 1e6 for bow in bows])}
     dut.traces.append(Trace("Nonlinearity", "Output / V", "Error / ppm", curve))
     return max(bows, key=lambda bow: abs(nominal(bow)))

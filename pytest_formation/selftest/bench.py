@@ -47,9 +47,12 @@ class TrialBench:
         self._simulation.insert(seed, settings)
 
     def measure(self, spec: str | None = None, attempt: int = 0) -> list[Result]:
-        """One entry's cases, or the whole plan."""
+        """One entry's cases, or the whole plan. Each `attempt` has other noise and other bench errors."""
         self._session.readings.clear()
-        self._session.attempt = attempt
+        if attempt != self._session.attempt:
+            self._session.attempt = attempt
+            self._simulation.chance.redraw(attempt)
+            self._simulation.world.rebuild()
         results = []
         for item in self._in_order if spec is None else self.items[spec]:
             case = entry_of(item)

@@ -16,8 +16,8 @@ _JUST = 0.1
 _JUST_DECIBELS = 1.0
 _TYPICAL_MOVE = 0.25
 _TYPICAL_MOVE_DECIBELS = -6.0
-# One honest value in twenty lies outside its uncertainty, so such a case is measured again with fresh
-# noise. A wrong method, or an error left out of the budget, misses every time.
+# One honest value in twenty lies outside its uncertainty, so such a case is measured again on another
+# bench. A method that is wrong misses every time.
 _ATTEMPTS = 4
 
 

@@ -15,6 +15,7 @@ class Chance:
         self._seed = seed
         self._root: Chance = parent or self
         self._fixed: dict[str, float] = {}
+        self._bench = ""
         self._episode = ""
         self._begun = 0
         self._streams_from = -1
@@ -28,8 +29,13 @@ class Chance:
         self._root._episode = episode
         self._root._begun += 1
 
+    def redraw(self, bench: int) -> None:
+        """Make the fixed errors those of another bench. Bench 0 is the seed's own."""
+        self._root._bench = f"/bench {bench}" if bench else ""
+
     def fixed(self, name: str) -> float:
         """Uniform in -1 to 1, and always the same for this seed, owner and name."""
+        name += self._root._bench
         if name not in self._fixed:
             self._fixed[name] = self._digest(name) / 2**63 - 1
         return self._fixed[name]

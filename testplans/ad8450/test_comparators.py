@@ -100,9 +100,10 @@ def test_differential_range(dut, entry, record):
 
 @pytest.mark.spec("comparator.voh")
 def test_output_high(dut, entry, record):
-    dut.force_current("FAULT", -entry.conditions["load"], compliance=dut.rails["DVCC"] + 1)
+    load = dut.force_current("FAULT", -entry.conditions["load"], compliance=dut.rails["DVCC"] + 1)
     # Against DVCC, so that the supply's error does not count.
-    record(dut.rails["DVCC"] + dut.volts("FAULT", low="DVCC", expected=1.0))
+    drop = dut.volts("FAULT", low="DVCC", expected=1.0) * entry.conditions["load"] / load.forced()
+    record(dut.rails["DVCC"] - drop)
 
 
 @pytest.mark.spec("comparator.vol")

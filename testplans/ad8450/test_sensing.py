@@ -37,7 +37,7 @@ def test_pgia_nonlinearity(dut, entry, record):
     pgia.wire("jig.load_2k", f"pgia.bridge{gain_number(dut, entry)}")
     record(
         amplifier.nonlinearity(
-            pgia, entry.conditions["output"], lambda volts: dut.force("NULL_N", volts), 1.0
+            pgia, entry.conditions["output"], lambda volts: dut.force("NULL_N", volts).forced(), 1.0
         )
     )
 
@@ -47,10 +47,10 @@ def test_pgda_nonlinearity(dut, entry, record):
     pgda = block_of(dut, entry)
     pgda.wire("jig.load_2k", "pgda.bridge", f"pgda.bridge{gain_number(dut, entry)}")
 
-    def drive(output: float) -> None:
+    def drive(output: float):
         # Half on each input, as the lowest gain needs 50 V between them.
-        dut.force("DRIVE_P", output / pgda.gain / 2)
-        dut.force("DRIVE_N", -output / pgda.gain / 2)
+        half = output / pgda.gain / 2
+        return (dut.force("DRIVE_P", half).forced() - dut.force("DRIVE_N", -half).forced()) * pgda.gain
 
     record(amplifier.nonlinearity(pgda, entry.conditions["output"], drive, 1 / (1 + pgda.gain)))
 
