@@ -56,16 +56,19 @@ class System:
         self._constant = self._dense(loads, self.width)
         self._constant[np.arange(size), np.arange(size)] += _LEAKAGE_SIEMENS
         self._place_guards()
-        # Both are shared with the systems that differ from this one only in their flags.
+        # Shared with the systems that differ from this one only in their flags.
         self._regions: dict[tuple[bytes, bytes, float], Region] = {}
-        self._variants = {self._present.tobytes(): self}
+        # None of them refers back, so that a system's matrices are freed as soon as it is dropped.
+        self._variants: dict[bytes, System] = {}
 
     def under(self, flags: frozenset[str]) -> "System":
         """The same nets with other flags. A flag that no element depends on changes nothing."""
         present = _present(self._stamps, flags)
+        if present.tobytes() == self._present.tobytes():
+            return self
         if present.tobytes() not in self._variants:
             self._variants[present.tobytes()] = variant = copy(self)
-            variant._present = present
+            variant._present, variant._variants = present, {}
         return self._variants[present.tobytes()]
 
     @cached_property

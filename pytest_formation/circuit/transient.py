@@ -194,7 +194,7 @@ class Transient:
         changes[1] = region.inverse @ (system.capacitance @ past - region.matrix @ first)
         push = -region.inverse @ (region.matrix[:, size:] @ input_change)
         for index in range(1, count):
-            changes[index + 1] = recurrence @ changes[index - 1 : index + 1].ravel() + push
+            changes[index + 1] = recurrence.dot(changes[index - 1 : index + 1].ravel()) + push
         steps: Floats = np.arange(1.0, count + 1)
         points = solver.point + np.hstack([changes[1:].cumsum(axis=0), np.outer(steps, input_change)])
 

@@ -11,7 +11,7 @@ TOLERANCE = 1e-12
 _LOOSE_TOLERANCE = 1e-6
 _MOST_CORNERS = 1000
 _MOST_REFINEMENTS = 6
-_REFINED, _DIVERGED = 1e-7, 1e30
+_REFINED, _DIVERGED = 1e-7, 1e20
 
 
 def walk(
@@ -41,12 +41,12 @@ def walk(
         else:
             # Later passes win back the digits that high gain costs the first.
             for _ in range(_MOST_REFINEMENTS):
-                correction = region.inverse @ (region.matrix @ target - history)
+                correction = region.inverse.dot(region.matrix.dot(target) - history)
                 target[:size] -= correction
-                if not _REFINED < np.abs(correction).max(initial=0.0) < _DIVERGED:
+                if not _REFINED**2 < correction.dot(correction) < _DIVERGED**2:
                     break
 
-        beyond = system.guards @ target
+        beyond = system.guards.dot(target)
         outside = np.where(passed, -beyond, beyond) * active
         worst = outside.max(initial=0.0)
         repeated = passed.tobytes() in seen
