@@ -3,7 +3,8 @@
 A switch reports what it was told, not what its contacts did, and a lead that is open reads as a perfect zero.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from ..uncertainty import nominal
 from .bench import Bench
@@ -25,9 +26,12 @@ class RelayCheck:
         # They are too weak for it to matter that relays move while they are on.
         self._sources: dict[str, Smu] = {}
 
-    def credit_contact_check(self) -> None:
-        """A pin would have looked open behind a stuck crosspoint, and shorted while parked on a rail."""
+    @contextmanager
+    def crediting_contact_check(self) -> Iterator[None]:
+        """A pin would look open behind a stuck crosspoint, and shorted while parked on a rail."""
         router, part = self._bench.router, self._board.part
+        router.used.clear()
+        yield
         at_zero = {GROUND, *(rail.pin for rail in part.rails)}
         shown = [r for r in router.used if r.kind == "crosspoint" or (r.opens and r.opens[0][1] in at_zero)]
         self._note_proven(sorted(shown, key=lambda relay: relay.channel))

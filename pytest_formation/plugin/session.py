@@ -81,9 +81,9 @@ class Session:
         dut.bench.guard.allow_stress = entry is not None and entry.stress
         if not self.contact_checked:
             self.begin_episode("contact")
-            check_contact(dut)
+            with self.relay_check.crediting_contact_check():
+                check_contact(dut)
             self.contact_checked = True
-            self.relay_check.credit_contact_check()
         if not dut.bench.guard.allow_stress:
             self.check_overstress()
         dut.set_temperature(entry.temperature if entry else ROOM_CELSIUS)

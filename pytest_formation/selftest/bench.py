@@ -52,7 +52,7 @@ class TrialBench:
         if attempt != self._session.attempt:
             self._session.attempt = attempt
             self._simulation.chance.redraw(attempt)
-            self._simulation.world.rebuild()
+            self.insert(self._simulation.specimen.seed, self._simulation.specimen.settings)
         results = []
         for item in self._in_order if spec is None else self.items[spec]:
             case = entry_of(item)

@@ -100,7 +100,8 @@ def _run(bench: TrialBench, entry: Entry, trial: Trial) -> tuple[str, bool]:
                 return f"{result.measurement.case}: {describe(result.measurement)}", False
         valued = [each for each in results if each.measurement.value is not None and trial.must_follow]
         misses = {each.measurement.case: each for each in valued if not each.agrees}
-        missed = misses if missed is None else {case: each for case, each in misses.items() if case in missed}
+        agreeing = {each.measurement.case for each in valued} - misses.keys()
+        missed = {case: each for case, each in (missed or misses).items() if case not in agreeing}
         if not missed:
             return "", any(not each.measurement.relation for each in valued)
     assert missed
