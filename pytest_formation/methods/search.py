@@ -73,14 +73,16 @@ def threshold(
     limit: float,
     resolution: float,
     setting: Callable[[], Reading] | None = None,
+    hysteresis: bool = True,
 ) -> Reading:
     """The level between `rest` and `limit` at which the part switches.
 
-    Each try starts from `rest`, so hysteresis cannot mislead the search.
+    Each try starts from `rest`, so that hysteresis cannot mislead the search, unless the part has none.
     """
 
     def stays(level: float) -> bool:
-        apply(rest)
+        if hysteresis:
+            apply(rest)
         apply(level)
         return not switched()
 

@@ -58,29 +58,11 @@ class SensePair:
     ) -> Reading:
         """The sense voltage at which the part switches, as the meter reads it."""
         self.set(rest)
-        found = switch_point(self.aim, switched, rest, limit, resolution)
+        found = search.threshold(
+            self.aim, switched, rest=rest, limit=limit, resolution=resolution, hysteresis=False
+        )
         self.aim(nominal(found))
         return self.read() + within(resolution)
-
-
-def switch_point(
-    apply: Callable[[float], object],
-    switched: Callable[[], bool],
-    rest: float,
-    limit: float,
-    resolution: float,
-    setting: Callable[[], Reading] | None = None,
-) -> Reading:
-    """A threshold with no hysteresis: the search need not go back to `rest` between its tries."""
-    levels: list[float] = []
-
-    def tried() -> bool:
-        apply(levels[-1])
-        return switched()
-
-    return search.threshold(
-        levels.append, tried, rest=rest, limit=limit, resolution=resolution, setting=setting
-    )
 
 
 def above(dut: Dut, net: str, volts: float) -> bool:

@@ -1,11 +1,11 @@
 """The data sheet's charger and its design equations. Limits come from the table wherever it has them."""
 
 from pytest_formation.bench.roles import Window
-from pytest_formation.methods import capture, curves, samples, switching
+from pytest_formation.methods import capture, curves, samples, search, switching
 from pytest_formation.uncertainty import nominal
 
 from .charger import ADAPTER_VOLTS, Charger
-from .stimulus import LOGIC_HIGH, switch_point
+from .stimulus import LOGIC_HIGH
 from .timing import USUAL_CT, equation_3
 from .variant import is_adjustable
 
@@ -107,7 +107,14 @@ def test_no_flag_while_the_battery_is_low(dut, check):
     charger.program(0.25)
     check("LC in trickle charge", dut.volts("LC"), max=most(dut, "lc.low"), unit="V")
     final = charger.nominal_final
-    volts = switch_point(charger.set_battery, charger.end_of_charge, 0.85 * final, 0.99 * final, 0.01)
+    volts = search.threshold(
+        charger.set_battery,
+        charger.end_of_charge,
+        rest=0.85 * final,
+        limit=0.99 * final,
+        resolution=0.01,
+        hysteresis=False,
+    )
     charger.set_battery(nominal(volts))
     share = (charger.pack_volts() + volts - nominal(volts)) / final
     # The table's note keeps LC low below 93%; the plan allows as much on the other side.

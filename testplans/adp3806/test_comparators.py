@@ -4,10 +4,10 @@ import pytest
 
 from pytest_formation.bench.roles import Window
 from pytest_formation.errors import PartFault
-from pytest_formation.methods import capture, samples, switching
+from pytest_formation.methods import capture, samples, search, switching
 from pytest_formation.uncertainty import nominal
 
-from .stimulus import COMP_MIDDLE, SensePair, above, bat_amplifier, hold_comp, output_low, switch_point
+from .stimulus import COMP_MIDDLE, SensePair, above, bat_amplifier, hold_comp, output_low
 from .variant import final_volts
 
 LC_COMMON_MODE = 10.0
@@ -73,8 +73,14 @@ def test_overvoltage_threshold(dut, entry, record):
     battery = dut.force("BAT", final)
     comp = hold_comp(dut, COMP_MIDDLE, allow_compliance=True)
     limit = min(1.6 * final, dut.rails["VCC"])
-    volts = switch_point(
-        battery.force_voltage, comp.in_compliance, final, limit, final / 1000, battery.forced
+    volts = search.threshold(
+        battery.force_voltage,
+        comp.in_compliance,
+        rest=final,
+        limit=limit,
+        resolution=final / 1000,
+        setting=battery.forced,
+        hysteresis=False,
     )
     record(volts / final)
 

@@ -3,10 +3,10 @@
 import pytest
 
 from pytest_formation.errors import PartFault
-from pytest_formation.methods import capture, leakage, switching
+from pytest_formation.methods import capture, leakage, search, switching
 from pytest_formation.uncertainty import nominal
 
-from .stimulus import COMP_HIGH, above, hold_comp, on_resistance, switch_point
+from .stimulus import COMP_HIGH, above, hold_comp, on_resistance
 from .timing import loaded_drives
 
 # Refresh pulses lift the mean of DRVL to about 0.35 V.
@@ -47,7 +47,13 @@ def test_refresh_threshold(dut, record):
     hold_comp(dut, COMP_HIGH)
     boost = dut.force("BST", 6.5)
     record(
-        switch_point(
-            boost.force_voltage, lambda: above(dut, "DRVL", REFRESHING_VOLTS), 6.5, 2.0, 0.01, boost.forced
+        search.threshold(
+            boost.force_voltage,
+            lambda: above(dut, "DRVL", REFRESHING_VOLTS),
+            rest=6.5,
+            limit=2.0,
+            resolution=0.01,
+            setting=boost.forced,
+            hysteresis=False,
         )
     )

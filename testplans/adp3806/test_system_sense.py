@@ -6,7 +6,7 @@ from pytest_formation.errors import PartFault
 from pytest_formation.methods import leakage, search
 from pytest_formation.uncertainty import nominal
 
-from .stimulus import SensePair, above, output_low, switch_point
+from .stimulus import SensePair, above, output_low
 
 # Past either end of the output range, at a gain of 50.
 UNDERDRIVE, OVERDRIVE = -5e-3, 0.12
@@ -93,8 +93,14 @@ def test_limit_threshold(dut, entry, record):
     source = dut.force("ISYS", 1.5)
     low = entry.conditions["low"]
     record(
-        switch_point(
-            source.force_voltage, lambda: not above(dut, "LIMIT", low), 1.5, 3.5, 5e-3, source.forced
+        search.threshold(
+            source.force_voltage,
+            lambda: not above(dut, "LIMIT", low),
+            rest=1.5,
+            limit=3.5,
+            resolution=5e-3,
+            setting=source.forced,
+            hysteresis=False,
         )
     )
 
