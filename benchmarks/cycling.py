@@ -8,14 +8,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from pytest_formation.bench.station import reference_station
 from pytest_formation.clock import VirtualClock
 from pytest_formation.cycling import read_recipe
 from pytest_formation.cycling.run import run_recipe
 from pytest_formation.cycling.setup import Setup
-from pytest_formation.simulation.cell import Cell
 from pytest_formation.simulation.chance import Chance
-from pytest_formation.simulation.serial_port import SimulatedPort
+from pytest_formation.simulation.models.cell import Cell
+from pytest_formation.simulation.twins.serial_port import SimulatedPort
+from pytest_formation.station.inventory import reference_station
 from pytest_formation.testplans.cn0352.rs485 import Bus, Line
 from pytest_formation.testplans.cn0352.simulated.segment import Segment, module_with
 

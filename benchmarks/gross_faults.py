@@ -17,7 +17,7 @@ from pytest_formation.plugin.collection import entry_of
 from pytest_formation.plugin.repeat import run_test, with_plan
 from pytest_formation.plugin.session import Session
 from pytest_formation.results.measurement import Measurement
-from pytest_formation.simulation.defects import parse_faults
+from pytest_formation.simulation.lab.defects import parse_faults
 
 
 def one_for_each_entry(items: list[pytest.Item]) -> list[pytest.Item]:

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .bench.roles import Aperture, Capture, Trigger, Window
+    from .drivers.roles import Aperture, Capture, Trigger, Window
     from .errors import BenchError, FormationError, InputError, MissingEquipment, PartFault
     from .results.measurement import Trace
     from .uncertainty import Beyond, expanded, nominal
@@ -25,7 +25,7 @@ __all__ = [
     "nominal",
 ]
 
-_HOMES = ("errors", "uncertainty", "results.measurement", "bench.roles")
+_HOMES = ("errors", "uncertainty", "results.measurement", "drivers.roles")
 
 
 def __getattr__(name: str) -> Any:

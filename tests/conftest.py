@@ -10,13 +10,13 @@ from pathlib import Path
 import pytest
 
 from pytest_formation.bench.bench import Bench
-from pytest_formation.bench.board import load_board
 from pytest_formation.bench.dut import Dut
-from pytest_formation.bench.station import reference_station
+from pytest_formation.loadboard.board import load_board
 from pytest_formation.parts import find_part
-from pytest_formation.simulation.defects import parse_faults
-from pytest_formation.simulation.simulation import Simulation
-from pytest_formation.simulation.specimen import parse_settings
+from pytest_formation.simulation.lab.assembly import Simulation
+from pytest_formation.simulation.lab.defects import parse_faults
+from pytest_formation.simulation.models.specimen import parse_settings
+from pytest_formation.station.inventory import reference_station
 
 
 @dataclass

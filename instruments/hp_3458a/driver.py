@@ -2,10 +2,10 @@
 
 import re
 
-from pytest_formation.bench.driver import Identity
+from pytest_formation.drivers.driver import Identity
 
-from ..dmm_driver import RESTING_RANGE, DmmDriver
-from ..integrating import longest_wait
+from ..bases.dmm_driver import RESTING_RANGE, DmmDriver
+from ..bases.integrating import longest_wait
 
 # End every reply with EOI, stop free-running, and release the bus during a long reading.
 _BUS_SETUP = "END ALWAYS;TRIG HOLD;INBUF ON"

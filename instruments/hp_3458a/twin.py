@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.bench.driver import OVERLOAD
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command
+from pytest_formation.drivers.driver import OVERLOAD
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command
 
-from ..dmm_twin import DmmTwin
+from ..bases.dmm_twin import DmmTwin
 
 # Bits of the error register, by the SCPI code of the same fault.
 _SYNTAX, _UNDEFINED, _OUT_OF_RANGE, _MISSING, _HARDWARE = 3, 5, 6, 7, 0

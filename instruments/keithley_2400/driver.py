@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..smu_driver import SmuChannel, SmuDriver
+from ..bases.smu_driver import SmuChannel, SmuDriver
 
 
 class Channel(SmuChannel):

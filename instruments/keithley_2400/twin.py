@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command
 
-from ..smu_driver import OTHER, QUANTITY
-from ..smu_twin import EITHER, NO_VALUE, ProtectedSmuTwin, resistance, sense_function
+from ..bases.smu_driver import OTHER, QUANTITY
+from ..bases.smu_twin import EITHER, NO_VALUE, ProtectedSmuTwin, resistance, sense_function
 
 _ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
 _OVERFLOW, _COMPLIANCE = 1, 8

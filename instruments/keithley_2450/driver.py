@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from ..keithley_language import ScpiOnly, language
-from ..smu_driver import SmuChannel, SmuDriver
+from ..bases.keithley_language import ScpiOnly, language
+from ..bases.smu_driver import SmuChannel, SmuDriver
 
 
 class Channel(SmuChannel):

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command
 
-from ..keithley_language_twin import LanguageTwin
-from ..smu_driver import OTHER
-from ..smu_twin import EITHER, SmuTwin, resistance, sense_function
+from ..bases.keithley_language_twin import LanguageTwin
+from ..bases.smu_driver import OTHER
+from ..bases.smu_twin import EITHER, SmuTwin, resistance, sense_function
 
 _LIMIT = f"SOURce#:{EITHER}:{{ILIMit|VLIMit}}[:LEVel]"
 

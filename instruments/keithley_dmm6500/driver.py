@@ -1,8 +1,8 @@
 """Keithley DMM6500, in its SCPI command set."""
 
-from ..dmm_driver import DmmDriver
-from ..integrating import longest_wait
-from ..keithley_language import ScpiOnly
+from ..bases.dmm_driver import DmmDriver
+from ..bases.integrating import longest_wait
+from ..bases.keithley_language import ScpiOnly
 
 
 class KeithleyDmm6500(ScpiOnly, DmmDriver):

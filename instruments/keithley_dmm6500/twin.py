@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.simulation.scpi import Call, Setting, command
+from pytest_formation.simulation.twins.scpi import Call, Setting, command
 
-from ..dmm_twin import VOLTS, ScpiDmmTwin
-from ..keithley_language_twin import LanguageTwin
+from ..bases.dmm_twin import VOLTS, ScpiDmmTwin
+from ..bases.keithley_language_twin import LanguageTwin
 
 
 class KeithleyDmm6500Twin(LanguageTwin, ScpiDmmTwin):

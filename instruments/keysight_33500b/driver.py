@@ -7,8 +7,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from pytest_formation.bench.driver import Driver, Identity, digits
-from pytest_formation.bench.roles import Generator
+from pytest_formation.drivers.driver import Driver, Identity, digits
+from pytest_formation.drivers.roles import Generator
 from pytest_formation.errors import MissingEquipment
 from pytest_formation.uncertainty import Reading
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pytest_formation.bench.catalog import Model
 from pytest_formation.circuit.signals import Segments, Signal, Sine, constant
+from pytest_formation.drivers.model import Model
 from pytest_formation.simulation.chance import Chance
 
 SOURCE_OHMS = 50.0

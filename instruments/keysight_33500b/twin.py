@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.bench.driver import OVERLOAD
 from pytest_formation.circuit.signals import Signal
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command, spells
-from pytest_formation.simulation.twin import Twin
+from pytest_formation.drivers.driver import OVERLOAD
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command, spells
+from pytest_formation.simulation.twins.twin import Twin
 
 from .output import Output
 

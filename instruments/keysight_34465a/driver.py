@@ -1,7 +1,7 @@
 """Keysight 34465A."""
 
-from ..dmm_driver import DmmDriver
-from ..integrating import longest_wait
+from ..bases.dmm_driver import DmmDriver
+from ..bases.integrating import longest_wait
 
 
 class Keysight34465A(DmmDriver):

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command
 
-from ..dmm_twin import VOLTS, ScpiDmmTwin
+from ..bases.dmm_twin import VOLTS, ScpiDmmTwin
 
 
 class Keysight34465ATwin(ScpiDmmTwin):

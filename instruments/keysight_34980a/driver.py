@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
-from pytest_formation.bench.driver import Driver
-from pytest_formation.bench.roles import Switch
+from pytest_formation.drivers.driver import Driver
+from pytest_formation.drivers.roles import Switch
 from pytest_formation.errors import MissingEquipment
 
 

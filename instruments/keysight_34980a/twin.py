@@ -2,10 +2,10 @@
 
 import re
 
-from pytest_formation.bench.catalog import Model
-from pytest_formation.simulation.scpi import Call, ScpiError, command, spells
-from pytest_formation.simulation.twin import Twin
-from pytest_formation.simulation.wiring import Wiring
+from pytest_formation.drivers.model import Model
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, command, spells
+from pytest_formation.simulation.twins.twin import Twin
+from pytest_formation.simulation.twins.wiring import Wiring
 
 
 class Keysight34980ATwin(Twin):

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from pytest_formation.bench.roles import Aperture
+from pytest_formation.drivers.roles import Aperture
 from pytest_formation.uncertainty import nominal
 
-from ..smu_driver import SmuChannel, SmuDriver
+from ..bases.smu_driver import SmuChannel, SmuDriver
 
 
 class Channel(SmuChannel):

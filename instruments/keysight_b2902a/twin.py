@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command
 
-from ..smu_twin import EITHER, NO_VALUE, ProtectedSmuTwin
+from ..bases.smu_twin import EITHER, NO_VALUE, ProtectedSmuTwin
 
 
 class KeysightB2902ATwin(ProtectedSmuTwin):

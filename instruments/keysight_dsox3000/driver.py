@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pytest_formation.bench.driver import digits
-from pytest_formation.bench.roles import Capture
+from pytest_formation.drivers.driver import digits
+from pytest_formation.drivers.roles import Capture
 from pytest_formation.errors import OverloadError
 
-from ..scope_driver import Record, ScopeDriver, Vertical
+from ..bases.scope_driver import Record, ScopeDriver, Vertical
 
 _BANDWIDTHS = {"01": 100e6, "02": 200e6, "03": 350e6, "05": 500e6, "10": 1e9}
 _RUNNING, _OVERLOADED = 8, 2048

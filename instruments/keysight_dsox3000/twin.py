@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command, definite_block
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command, definite_block
 
-from ..scope_twin import ScopeTwin, Trace
+from ..bases.scope_twin import ScopeTwin, Trace
 
 _RUNNING, _WAITING, _OVERLOADED = 8, 32, 2048
 _MOST_VOLTS_IN_50_OHMS = 5.0

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from pytest_formation.bench.driver import digits
+from pytest_formation.drivers.driver import digits
 
-from ..supply_driver import Quantity, Regulation, SupplyDriver
+from ..bases.supply_driver import Quantity, Regulation, SupplyDriver
 
 _HEADERS = {"voltage": "VOLT", "current": "CURR"}
 _REGULATION: dict[int, Regulation] = {0: "none", 1: "current", 2: "voltage"}

@@ -1,8 +1,8 @@
 """A command addresses the output named in its first argument, or else the selected one."""
 
-from pytest_formation.simulation.scpi import Call, command
+from pytest_formation.simulation.twins.scpi import Call, command
 
-from ..supply_twin import Output, SupplyTwin
+from ..bases.supply_twin import Output, SupplyTwin
 
 _LEVEL = "[SOURce]:{VOLTage|CURRent}[:LEVel][:IMMediate][:AMPLitude]"
 _PROTECTION = "[SOURce]:{VOLTage|CURRent}:PROTection"

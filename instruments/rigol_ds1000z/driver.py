@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pytest_formation.bench.driver import digits
-from pytest_formation.bench.roles import Capture
+from pytest_formation.drivers.driver import digits
+from pytest_formation.drivers.roles import Capture
 from pytest_formation.errors import MissingEquipment
 
-from ..scope_driver import Record, ScopeDriver, Vertical
+from ..bases.scope_driver import Record, ScopeDriver, Vertical
 
 _DIVISIONS = 12
 _TIME_SCALES = [float(f"{step}e{decade}") for decade in range(-9, 2) for step in (1, 2, 5)][2:]

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command, definite_block, spells
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command, definite_block, spells
 
-from ..scope_input import Input
-from ..scope_twin import ScopeTwin, Trace
+from ..bases.scope_input import Input
+from ..bases.scope_twin import ScopeTwin, Trace
 
 _DIVISIONS = 12
 _SCREEN_POINTS = 1200

@@ -5,8 +5,8 @@ The air is controlled on a thermocouple at the part.
 
 from collections.abc import Sequence
 
-from pytest_formation.bench.driver import Driver
-from pytest_formation.bench.roles import Chamber
+from pytest_formation.drivers.driver import Driver
+from pytest_formation.drivers.roles import Chamber
 from pytest_formation.errors import InputError, MissingEquipment
 from pytest_formation.uncertainty import Reading
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.simulation.scpi import Call, ScpiError, Setting, command
-from pytest_formation.simulation.twin import Twin
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, Setting, command
+from pytest_formation.simulation.twins.twin import Twin
 
 _SLOT_SETTINGS = {"SETP": (-99.9, 225.0), "WNDW": (0.1, 9.9), "SOAK": (0.0, 9999.0), "RAMP": (0.0, 9999.0)}
 _AT_TEMPERATURE, _NOT_AT_TEMPERATURE = 1, 2

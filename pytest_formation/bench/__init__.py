@@ -1,1 +1,1 @@
-"""Instrument roles, the station, the load board, power sequencing and the ratings guard."""
+"""The bench as a test holds it: the part, its power and the instruments, behind the ratings guard."""

@@ -6,12 +6,12 @@ from typing import Any
 
 from ..datasheet.entry import ROOM_CELSIUS
 from ..errors import ComplianceError, MissingEquipment, WiringError
+from ..loadboard.board import GROUND, Board, Relay
+from ..loadboard.routing import Router, only_watches
+from ..station.rack import Rack
 from ..uncertainty import SharedErrors, expanded, nominal
-from .board import GROUND, Board, Relay
 from .power import Power
-from .rack import Rack
 from .ratings import Guard
-from .routing import Router, only_watches
 
 _EQUIPMENT = {
     "smu": "a source-measure unit",

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Collection, Sequence
 
 from ..datasheet.part import Part
+from ..loadboard.board import Board, Relay, board_names, is_port, load_board
+from ..loadboard.instructions import changes, whole_wiring
+from ..station.inventory import Station
+from ..station.rack import Rack
 from .bench import Bench, Drive
-from .board import Board, Relay, board_names, is_port, load_board
-from .instructions import changes, whole_wiring
-from .rack import Rack
-from .station import Station
 
 # Given the steps to carry out, and the switch channels that would be closed once they are done.
 Operator = Callable[[Sequence[str], Collection[int]], None]

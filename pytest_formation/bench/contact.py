@@ -2,12 +2,12 @@
 
 import math
 
+from ..drivers.roles import Aperture
 from ..errors import MissingEquipment, PartFault
 from ..uncertainty import nominal
 from .dut import Dut
 from .handles import Smu
 from .power import SupplyFault
-from .roles import Aperture
 
 # Into an unpowered part this turns on a protection diode, or finds an input resistor, and harms neither.
 _PROBE_AMPS = -10e-6

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from ..datasheet.entry import ROOM_CELSIUS
+from ..drivers.roles import Aperture
 from ..errors import InputError, MissingEquipment, WiringError, nearest
+from ..loadboard.board import GROUND, low_side
 from ..results.measurement import Trace
 from ..uncertainty import Reading, within
 from .bench import Bench
-from .board import GROUND, low_side
 from .handles import Chamber, Dmm, Generator, Handle, Scope, Smu, Supply, Switch
 from .pace import CHARACTERIZATION, Care
-from .roles import Aperture
 
 _H = TypeVar("_H", bound=Handle)
 

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable, Collection
 
+from ..drivers import roles
+from ..drivers.roles import Aperture, Capture
+from ..drivers.waveform import Waveform
 from ..errors import InputError, WiringError
+from ..loadboard.board import Relay, low_side
 from ..uncertainty import Reading
-from . import roles
 from .bench import Bench, Drive
-from .board import Relay, low_side
 from .pace import Care, Pace
 from .ratings import HARMLESS_AMPS
-from .roles import Aperture, Capture
-from .waveform import Waveform
 
 
 class Handle:

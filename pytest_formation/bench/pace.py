@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from .roles import Aperture
+from ..drivers.roles import Aperture
 
 # `coarse` decides which side of a threshold a level is on. `fine` takes the station's best meter.
 Care = Literal["coarse", "normal", "fine"]

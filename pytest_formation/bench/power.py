@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ..drivers.roles import Aperture, Smu, VoltageSource
 from ..errors import PartFault, RatingsError
+from ..loadboard.board import Board
 from ..uncertainty import Reading
-from .board import Board
 from .ratings import Guard
-from .roles import Aperture, Smu, VoltageSource
 
 
 class SupplyFault(PartFault):

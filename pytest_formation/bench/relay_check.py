@@ -6,10 +6,10 @@ A switch reports what it was told, not what its contacts did, and a lead that is
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from ..drivers.roles import Aperture, Smu
+from ..loadboard.board import GROUND, Relay, low_side
 from ..uncertainty import nominal
 from .bench import Bench
-from .board import GROUND, Relay, low_side
-from .roles import Aperture, Smu
 
 # Too little to turn on any junction of an unpowered part.
 _VOLTS, _AMPS = 0.05, 100e-6

@@ -36,12 +36,12 @@ def command(
     results: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are kept.")] = Path("results"),
 ) -> None:
     """Run a formation recipe, and record each cell's data, capacity and efficiency."""
-    from ..bench.station import find_station, reference_station
     from ..cycling.display import Display
     from ..cycling.kinds import SMU, parse_numbers
     from ..cycling.recipe_file import read_recipe
     from ..cycling.run import run_recipe
     from ..cycling.setup import Setup
+    from ..station.inventory import find_station, reference_station
 
     steps, numbers = read_recipe(recipe), None if channels is None else parse_numbers(channels)
     own = find_station(station, Path.cwd())

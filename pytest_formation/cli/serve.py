@@ -26,13 +26,13 @@ def command(
     import signal
 
     from ..bench.by_hand import choose_board
-    from ..bench.signals import stop_signals
-    from ..bench.station import load_station, reference_station
     from ..parts import find_part
-    from ..simulation.defects import parse_faults
-    from ..simulation.served import serve_simulation
-    from ..simulation.simulation import Simulation
-    from ..simulation.specimen import parse_settings
+    from ..simulation.lab.assembly import Simulation
+    from ..simulation.lab.defects import parse_faults
+    from ..simulation.models.specimen import parse_settings
+    from ..simulation.serving.bench import serve_simulation
+    from ..station.inventory import load_station, reference_station
+    from ..station.signals import stop_signals
 
     models = load_station(station) if station else reference_station()
     board = choose_board(find_part(part), models)

@@ -8,7 +8,7 @@ import typer
 from ..errors import BenchError, InputError, in_one_line
 
 if TYPE_CHECKING:
-    from ..bench.station import Station
+    from ..station.inventory import Station
 
 command = typer.Typer(no_args_is_help=True, help="Write a station file, check its bench, or make it safe.")
 
@@ -34,8 +34,8 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a station file to start from. Nothing is contacted."""
-    from ..bench.station import STATION_FILE
-    from ..bench.station_text import starter_text, write_whole
+    from ..station.inventory import STATION_FILE
+    from ..station.writing import starter_text, write_whole
 
     path = _one_of(file, station) or Path(STATION_FILE)
     if path.exists() and not force:
@@ -59,14 +59,13 @@ def check(
     ] = False,
 ) -> None:
     """Identify each instrument, changing nothing, and say what the bench can measure."""
-    from ..bench.calibration import overdue
     from ..parts import find_part
 
     bench = _station(file, station)
     part = dut and find_part(dut)
     print(f"Station {bench.name} ({bench.path})")
     absent = [] if simulate else _identify(bench)
-    for warning in overdue(bench):
+    for warning in bench.calibration_warnings():
         print(f"WARNING: {warning}")
     if absent:
         raise BenchError(in_one_line(absent))
@@ -90,9 +89,9 @@ def off(
     force: Annotated[bool, typer.Option("--force", help="Even while a run is using the station.")] = False,
 ) -> None:
     """Turn every source off, open every relay and return to ambient."""
-    from ..bench.lock import LOCK_WAIT, StationBusy
-    from ..bench.signals import Interruptions
-    from ..watchdog import last_rail_ports, make_station_safe
+    from ..station.lock import LOCK_WAIT, StationBusy
+    from ..station.signals import Interruptions
+    from ..station.watchdog import last_rail_ports, make_station_safe
 
     bench = _station(file, station)
     rails = _rail_ports(bench, dut) if dut else last_rail_ports(bench)
@@ -113,7 +112,7 @@ def _one_of(file: Path | None, option: Path | None) -> Path | None:
 
 
 def _station(file: Path | None, option: Path | None) -> "Station":
-    from ..bench.station import find_station
+    from ..station.inventory import find_station
 
     if station := find_station(_one_of(file, option), Path.cwd()):
         return station
@@ -122,7 +121,7 @@ def _station(file: Path | None, option: Path | None) -> "Station":
 
 def _identify(station: "Station") -> list[str]:
     """Prints a line for each instrument, and gives what is wrong."""
-    from ..simulation.remote import station_rack
+    from ..station.served import station_rack
 
     rack = station_rack(station)
     try:

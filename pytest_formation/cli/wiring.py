@@ -10,8 +10,8 @@ def command(
     board: Annotated[str | None, typer.Option(help="Another of the part's load boards.")] = None,
 ) -> None:
     """Show a part's load board: connections, relay map and parts list."""
-    from ..bench.board import load_board
-    from ..bench.wiring_text import describe_board
+    from ..loadboard.board import load_board
+    from ..loadboard.listing import describe_board
     from ..parts import find_part
 
     print("\n".join(describe_board(load_board(find_part(part), board))))

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..bench.signals import Interruptions
 from ..errors import BenchError
 from ..results.info import RunInfo
 from ..results.measurement import Measurement
 from ..results.record import RunRecord
 from ..results.run import Run
+from ..station.signals import Interruptions
 from .cycler import Cycler, Progress
 from .kinds import open_channels
 from .record import cycle_rows, outcome_row, traces_of, verdict_of

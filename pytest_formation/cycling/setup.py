@@ -6,22 +6,22 @@ from dataclasses import astuple
 from typing import Any
 
 from ..bench.bench import Bench
-from ..bench.board import Board, load_board
-from ..bench.deadlines import attempt
 from ..bench.dut import Dut
-from ..bench.rack import Rack
-from ..bench.serial_port import open_serial_port
-from ..bench.station import Station
 from ..clock import Clock, VirtualClock
 from ..datasheet.part import Part
 from ..errors import BenchError, InputError, RatingsError
+from ..loadboard.board import Board, load_board
 from ..results.info import InstrumentInfo
-from ..simulation.cell import Cell
-from ..simulation.cell_in_circuit import CellInCircuit
 from ..simulation.chance import Chance
-from ..simulation.remote import ServedClock, station_rack
-from ..simulation.serial_port import SimulatedPort
-from ..simulation.simulation import Simulation
+from ..simulation.lab.assembly import Simulation
+from ..simulation.lab.cell_in_circuit import CellInCircuit
+from ..simulation.models.cell import Cell
+from ..simulation.twins.serial_port import SimulatedPort
+from ..station.deadlines import attempt
+from ..station.inventory import Station
+from ..station.rack import Rack
+from ..station.serial_port import open_serial_port
+from ..station.served import ServedClock, station_rack
 from .recipe import Recipe
 
 _SHUT_DOWN_SECONDS = 15.0
@@ -116,7 +116,7 @@ class Setup:
             self.clock.attach()
 
     def _guard(self, rack: Rack, rail_ports: Sequence[str]) -> None:
-        from ..watchdog import Watchdog
+        from ..station.watchdog import Watchdog
 
         watchdog = None if self.simulate else Watchdog(self.station, rail_ports)
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ..bench.rack import Rack
-from ..bench.roles import Smu
+from ..drivers.roles import Smu
 from ..errors import InputError, nearest
-from ..simulation.cell_in_circuit import CellInCircuit
-from ..simulation.rack import simulated_rack
-from ..simulation.world import World
+from ..simulation.lab.cell_in_circuit import CellInCircuit
+from ..simulation.lab.rack import simulated_rack
+from ..simulation.lab.world import World
+from ..station.rack import Rack
 from ..uncertainty import expanded, nominal
 from .channel import Channel, Phase, Sample
 from .recipe import Recipe, Step

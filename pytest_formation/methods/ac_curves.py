@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from uncertainties import umath
 
-from ..bench.roles import Window
-from ..bench.waveform import Waveform
+from ..drivers.roles import Window
+from ..drivers.waveform import Waveform
 from ..uncertainty import Reading, expanded, nominal
 from .capture import pulse_response
 from .curves import Points, decades, setting_at

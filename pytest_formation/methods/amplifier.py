@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from uncertainties import umath
 
-from ..bench.roles import Aperture
+from ..drivers.roles import Aperture
 from ..errors import PartFault
 from ..results.measurement import Trace
 from ..uncertainty import Beyond, Reading, expanded, magnitude, nominal, within

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..bench.dut import Dut
-from ..bench.roles import Capture, Trigger, Window
-from ..bench.waveform import Waveform
+from ..drivers.roles import Capture, Trigger, Window
+from ..drivers.waveform import Waveform
 from ..errors import PartFault
 from ..results.measurement import Trace
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..bench.dut import Dut
 from ..bench.pace import Care
-from ..bench.waveform import Waveform
 from ..datasheet.units import scale
+from ..drivers.waveform import Waveform
 from ..errors import PartFault
 from ..results.measurement import Trace
 from ..uncertainty import Beyond, Reading, nominal

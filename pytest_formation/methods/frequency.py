@@ -4,7 +4,7 @@ import math
 
 from uncertainties import umath
 
-from ..bench.roles import Capture, Window
+from ..drivers.roles import Capture, Window
 from ..errors import PartFault
 from ..results.measurement import Trace
 from ..uncertainty import Reading, nominal, within

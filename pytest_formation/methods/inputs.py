@@ -1,7 +1,7 @@
 """What an amplifier's inputs draw: bias currents and impedances."""
 
 from ..bench.pace import Care
-from ..bench.roles import Aperture
+from ..drivers.roles import Aperture
 from ..uncertainty import Reading, mean_of, nominal
 from .jig import Amplifier
 

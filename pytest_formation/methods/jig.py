@@ -6,7 +6,7 @@ from typing import Literal
 from ..bench.dut import Dut
 from ..bench.handles import Smu
 from ..bench.pace import Care
-from ..bench.roles import Aperture
+from ..drivers.roles import Aperture
 from ..uncertainty import Reading
 
 

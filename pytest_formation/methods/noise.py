@@ -8,8 +8,8 @@ import numpy as np
 from uncertainties import umath
 
 from ..bench.dut import Dut
-from ..bench.roles import Capture, Window
 from ..datasheet.entry import ROOM_CELSIUS
+from ..drivers.roles import Capture, Window
 from ..results.measurement import Trace
 from ..uncertainty import Beyond, Reading, expanded, nominal, within
 from .capture import unclipped

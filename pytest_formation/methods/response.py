@@ -9,8 +9,8 @@ import numpy as np
 from uncertainties import umath
 
 from ..bench.dut import Dut
-from ..bench.roles import Capture, Window
-from ..bench.waveform import Waveform
+from ..drivers.roles import Capture, Window
+from ..drivers.waveform import Waveform
 from ..errors import PartFault
 from ..uncertainty import COVERAGE, Reading, expanded, nominal, scatter, within
 from .capture import unclipped

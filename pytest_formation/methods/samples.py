@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bench.waveform import Waveform
+from ..drivers.waveform import Waveform
 from ..errors import PartFault
 from ..uncertainty import Reading, nominal, scatter, within
 

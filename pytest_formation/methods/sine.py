@@ -1,6 +1,6 @@
 """An amplifier's gain for a steady sine."""
 
-from ..bench.roles import Window
+from ..drivers.roles import Window
 from ..uncertainty import Reading
 from .capture import probed
 from .jig import Amplifier

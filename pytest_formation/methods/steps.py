@@ -6,9 +6,9 @@ import numpy as np
 from uncertainties import umath
 
 from ..bench.dut import Dut
-from ..bench.roles import Window
-from ..bench.waveform import Waveform
 from ..datasheet.entry import Entry
+from ..drivers.roles import Window
+from ..drivers.waveform import Waveform
 from ..errors import PartFault
 from ..uncertainty import Beyond, Reading, magnitude, nominal, scatter, within
 from .capture import plot, pulse_response

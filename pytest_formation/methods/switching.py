@@ -8,8 +8,8 @@ from uncertainties import umath
 
 from ..bench.dut import Dut
 from ..bench.handles import Scope
-from ..bench.roles import Capture, Trigger, Window
-from ..bench.waveform import NoTrigger, Waveform
+from ..drivers.roles import Capture, Trigger, Window
+from ..drivers.waveform import NoTrigger, Waveform
 from ..errors import PartFault, WiringError
 from ..uncertainty import Reading, nominal, scatter, within
 from .capture import unclipped

@@ -6,9 +6,9 @@ from typing import NoReturn
 import pytest
 
 from ..bench.contact import ContactFault
-from ..bench.transcript import Transcript
-from ..bench.wiring_text import describe_state
+from ..drivers.transcript import Transcript
 from ..errors import FormationError, MissingEquipment, PartFault
+from ..loadboard.listing import describe_state
 from ..results.judge import describe
 from ..results.measurement import Measurement
 from ..results.record import RecordError
@@ -68,7 +68,8 @@ class Cases:
         except BaseException as error:
             self._explain(item, error)
         finally:
-            item.stash[_WIRING] = describe_state(self._session.dut.bench)
+            bench = self._session.dut.bench
+            item.stash[_WIRING] = describe_state(bench.power.levels, bench.router.closed)
         if case.entry and all(each.spec != case.entry.spec for each in case.measurements):
             case.without_value("error", "the test recorded no value")
         if bad := [each for each in case.measurements if each.verdict in ("fail", "error", "marginal")]:

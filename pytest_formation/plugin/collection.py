@@ -7,10 +7,10 @@ from types import ModuleType
 
 import pytest
 
-from ..bench.board import DEFAULT_BOARD, board_names, load_board
 from ..bench.by_hand import is_wired_by_hand
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..errors import InputError, MissingEquipment
+from ..loadboard.board import DEFAULT_BOARD, board_names, load_board
 from ..parts import plans
 from ..production.plan import wiring_order
 from .hand_order import hand_order

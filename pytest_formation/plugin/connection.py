@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 from ..bench.bench import Bench
 from ..bench.by_hand import HandWiredBench, is_wired_by_hand
-from ..bench.deadlines import attempt
-from ..bench.rack import NothingAnswers, Rack
-from ..bench.signals import Interruptions
 from ..errors import BenchError, InputError
+from ..station.deadlines import attempt
+from ..station.rack import NothingAnswers, Rack
+from ..station.signals import Interruptions
 from .options import Options
 
 if TYPE_CHECKING:
-    from ..bench.recording import Recorder
-    from ..simulation.remote import ServedClock
-    from ..simulation.simulation import Simulation
+    from ..simulation.lab.assembly import Simulation
+    from ..station.recording import Recorder
+    from ..station.served import ServedClock
 
 # Seconds of wall time for the orderly way down. The rack's own steps follow, whether or not it ends.
 _SHUT_DOWN_DEADLINE = 15.0
@@ -50,7 +50,7 @@ class Connection:
         if simulation:
             return self._open(simulation.rack)
         if self._options.replay:
-            from ..bench.replay import ReplayedRack
+            from ..station.replay import ReplayedRack
 
             self.notices.append(f"replaying {self._options.replay.path}: no part is being measured")
             return self._open(ReplayedRack(self._options.replay))
@@ -128,9 +128,8 @@ class Connection:
         )
 
     def _open_station(self) -> Bench:
-        from ..bench.calibration import overdue
-        from ..simulation.remote import ServedRack, station_rack
-        from ..watchdog import Watchdog, take_log
+        from ..station.served import ServedRack, station_rack
+        from ..station.watchdog import Watchdog, take_log
 
         station = self._options.station
         with ExitStack() as held:
@@ -144,7 +143,7 @@ class Connection:
             if isinstance(rack, ServedRack) and rack.control.attached:
                 self._meet_server(rack.control)
             self._held.enter_context(held.pop_all())
-        self.notices += [*take_log(station), *overdue(station)]
+        self.notices += [*take_log(station), *station.calibration_warnings()]
         return bench
 
     def _open(self, rack: Rack) -> Bench:
@@ -152,7 +151,7 @@ class Connection:
         self._held.callback(rack.close)
         rack.listeners.append(self._hear)
         if options.record:
-            from ..bench.recording import Recorder
+            from ..station.recording import Recorder
 
             about = {"part": options.part.name, "stress": options.stress, "arguments": options.arguments}
             self._recorder = Recorder(rack, options.record, about)

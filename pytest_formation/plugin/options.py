@@ -7,18 +7,18 @@ from pathlib import Path
 
 import pytest
 
-from ..bench.board import Board
 from ..bench.by_hand import choose_board
-from ..bench.replay import Recording
-from ..bench.station import Station, find_station, reference_station
 from ..datasheet.entry import Entry
 from ..datasheet.part import Part
 from ..errors import InputError, nearest
+from ..loadboard.board import Board
 from ..parts import find_part, plans
 from ..production.bins import Bins
 from ..production.limits import SiteLimits, load_limits
 from ..production.plan import Plan, load_plan
 from ..results.info import checksum_of
+from ..station.inventory import Station, find_station, reference_station
+from ..station.replay import Recording
 
 TABLE_PLANS = ("full", "production")
 

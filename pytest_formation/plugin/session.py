@@ -9,17 +9,17 @@ import pytest
 
 from ..bench.contact import check_contact
 from ..bench.dut import Dut
-from ..bench.rack import Rack
 from ..bench.relay_check import RelayCheck
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..errors import RatingsError
 from ..results.info import InstrumentInfo, RunInfo, table_of
 from ..results.measurement import Measurement, Trace
+from ..station.rack import Rack
 from .connection import Connection
 from .options import Options
 
 if TYPE_CHECKING:
-    from ..simulation.simulation import Simulation
+    from ..simulation.lab.assembly import Simulation
 
 SESSION = pytest.StashKey["Session"]()
 
@@ -133,9 +133,9 @@ class Session:
 
 
 def _simulation(options: Options) -> "Simulation":
-    from ..simulation.defects import parse_faults
-    from ..simulation.simulation import Simulation
-    from ..simulation.specimen import parse_settings
+    from ..simulation.lab.assembly import Simulation
+    from ..simulation.lab.defects import parse_faults
+    from ..simulation.models.specimen import parse_settings
 
     settings = parse_settings(options.part, options.sim_set)
     faults = parse_faults(options.board, options.sim_faults)

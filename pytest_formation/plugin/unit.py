@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from _pytest.runner import runtestprotocol
 
-from ..bench.transcript import save_transcript
+from ..drivers.transcript import save_transcript
 from ..errors import FormationError
 from ..production.verdict import missing_rows, verdict_of
 from ..results.info import RunInfo, RunVerdict

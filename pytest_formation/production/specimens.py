@@ -11,8 +11,8 @@ from ..datasheet.level import Level
 from ..datasheet.part import Part
 from ..errors import InputError
 from ..results.judge import End, tolerance
-from ..simulation.simulation import Simulation
-from ..simulation.specimen import Key, ends_of
+from ..simulation.lab.assembly import Simulation
+from ..simulation.models.specimen import Key, ends_of
 from .plan import Plan
 
 _SIDES: tuple[End, End] = ("min", "max")

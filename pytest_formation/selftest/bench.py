@@ -11,7 +11,7 @@ from ..plugin.collection import entry_of
 from ..plugin.repeat import run_test
 from ..plugin.session import Session
 from ..results.measurement import Measurement
-from ..simulation.specimen import End, Key
+from ..simulation.models.specimen import End, Key
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from ..datasheet.entry import Entry
 from ..datasheet.level import Level
 from ..errors import InputError
 from ..results.judge import describe
-from ..simulation.specimen import End, ends_of
+from ..simulation.models.specimen import End, ends_of
 from .bench import Result, TrialBench
 
 _JUST = 0.1

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from pytest_formation.bench.contact import check_contact
 from pytest_formation.bench.dut import Dut
-from pytest_formation.bench.roles import ONE_CYCLE
 from pytest_formation.cycling.channel import Channel, Phase, Sample
 from pytest_formation.cycling.recipe import Recipe, Step
 from pytest_formation.cycling.setup import Setup
 from pytest_formation.datasheet.part import Part
+from pytest_formation.drivers.roles import ONE_CYCLE
 from pytest_formation.errors import InputError
 from pytest_formation.uncertainty import expanded, nominal
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.methods import frequency, noise, steps
 
 from .blocks import FOLLOWERS, OP_AMPS, block_of, specs

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.methods import ac_curves, curves, inputs, ranges, search
 from pytest_formation.methods.budget import about, as_table
 from pytest_formation.methods.capture import pulse_response

@@ -1,6 +1,6 @@
 """Figures 40 to 48: the comparators and the reference."""
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.methods import ac_curves, curves, regulation, steps
 from pytest_formation.methods.budget import as_table
 from pytest_formation.methods.temperature_sweep import by_name, by_temperature

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.methods import search, steps
 from pytest_formation.uncertainty import nominal
 

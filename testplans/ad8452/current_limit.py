@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from pytest_formation.bench.dut import Dut
-from pytest_formation.bench.roles import Window
-from pytest_formation.bench.waveform import Waveform
+from pytest_formation.drivers.roles import Window
+from pytest_formation.drivers.waveform import Waveform
 from pytest_formation.methods import search, switching
 from pytest_formation.methods.capture import plot
 from pytest_formation.methods.samples import crossing, level, straight_slope

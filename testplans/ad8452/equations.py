@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pytest_formation.bench.dut import Dut
-from pytest_formation.bench.waveform import Waveform
+from pytest_formation.drivers.waveform import Waveform
 from pytest_formation.methods import switching
 from pytest_formation.methods.budget import bound
 from pytest_formation.uncertainty import Reading, nominal

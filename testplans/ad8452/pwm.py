@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 from pytest_formation.bench.dut import Dut
-from pytest_formation.bench.roles import Window
-from pytest_formation.bench.waveform import Waveform
 from pytest_formation.datasheet.entry import Entry
+from pytest_formation.drivers.roles import Window
+from pytest_formation.drivers.waveform import Waveform
 from pytest_formation.errors import PartFault
 from pytest_formation.methods import search, switching
 from pytest_formation.uncertainty import Reading, expanded, nominal

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.methods import ac_curves, amplifier, curves, drift, inputs, ranges, regulation, search
 from pytest_formation.methods.budget import as_table
 from pytest_formation.methods.capture import pulse_response

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.errors import PartFault
 from pytest_formation.methods import steps
 from pytest_formation.uncertainty import nominal

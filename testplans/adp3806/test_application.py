@@ -1,6 +1,6 @@
 """The data sheet's charger and its design equations. Limits come from the table wherever it has them."""
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.methods import capture, curves, samples, search, switching
 from pytest_formation.uncertainty import nominal
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.errors import PartFault
 from pytest_formation.methods import capture, samples, search, switching
 from pytest_formation.uncertainty import nominal

@@ -1,8 +1,8 @@
 """What the scope measures: the oscillator and the gate drives."""
 
 from pytest_formation.bench.dut import Dut
-from pytest_formation.bench.roles import Window
-from pytest_formation.bench.waveform import Waveform
+from pytest_formation.drivers.roles import Window
+from pytest_formation.drivers.waveform import Waveform
 from pytest_formation.errors import PartFault
 from pytest_formation.methods import switching
 from pytest_formation.uncertainty import Reading, nominal

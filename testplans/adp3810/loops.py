@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pytest_formation.bench.board import GROUND
 from pytest_formation.bench.dut import Dut
 from pytest_formation.datasheet.entry import Entry
 from pytest_formation.errors import PartFault
+from pytest_formation.loadboard.board import GROUND
 from pytest_formation.methods.amplifier import rejection
 from pytest_formation.uncertainty import Beyond, Reading, expanded, nominal
 

@@ -10,8 +10,8 @@ from pytest_formation.circuit.form import GROUND, Form, across, form
 from pytest_formation.circuit.netlist import Circuit, When
 from pytest_formation.datasheet.entry import ROOM_CELSIUS, Entry
 from pytest_formation.datasheet.units import scale
-from pytest_formation.simulation.specimen import Centres, End, Specimen
-from pytest_formation.simulation.table_amplifier import PROBED_FARADS
+from pytest_formation.simulation.models.specimen import Centres, End, Specimen
+from pytest_formation.simulation.models.table_amplifier import PROBED_FARADS
 
 CENTRES: Centres = {"reference.load_regulation": -0.08, "supply.range": (2.65, 19)}
 

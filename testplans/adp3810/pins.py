@@ -2,8 +2,8 @@
 
 from pytest_formation.bench.dut import Dut
 from pytest_formation.bench.handles import Smu
-from pytest_formation.bench.roles import Window
 from pytest_formation.datasheet.entry import Entry
+from pytest_formation.drivers.roles import Window
 from pytest_formation.errors import PartFault
 from pytest_formation.methods import search, steps
 from pytest_formation.uncertainty import Reading, expanded, nominal

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from pytest_formation.bench.station import Station
 from pytest_formation.clock import Clock
 from pytest_formation.errors import InputError, nearest
+from pytest_formation.station.inventory import Station
 
 from .rs485 import Bus, Codec, Line
 from .rs485.program import MODULE_IDS, NEW_MODULE_ID

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from uncertainties import correlated_values
 
-from pytest_formation.bench.waveform import Waveform
+from pytest_formation.drivers.waveform import Waveform
 from pytest_formation.errors import PartFault
 from pytest_formation.uncertainty import Reading, within
 

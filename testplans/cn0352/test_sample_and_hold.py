@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from pytest_formation.bench.roles import Capture, Window
+from pytest_formation.drivers.roles import Capture, Window
 from pytest_formation.methods.capture import plot, unclipped
 from pytest_formation.uncertainty import nominal
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from pytest_formation.bench.roles import Capture, Window
+from pytest_formation.drivers.roles import Capture, Window
 from pytest_formation.errors import PartFault
 from pytest_formation.methods.capture import unclipped
 from pytest_formation.uncertainty import nominal, within

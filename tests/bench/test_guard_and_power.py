@@ -4,7 +4,7 @@ import pytest
 
 from pytest_formation.bench.contact import ContactFault, check_contact
 from pytest_formation.errors import ComplianceError, InputError, RatingsError, WiringError
-from pytest_formation.simulation.defects import parse_faults
+from pytest_formation.simulation.lab.defects import parse_faults
 from pytest_formation.uncertainty import nominal
 
 RAILS = ("AVCC", "AVEE", "DVCC")

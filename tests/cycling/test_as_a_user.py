@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from pytest_formation.clock import Clock, VirtualClock
-from pytest_formation.simulation.cell import Cell
 from pytest_formation.simulation.chance import Chance
-from pytest_formation.simulation.server import Server
+from pytest_formation.simulation.models.cell import Cell
+from pytest_formation.simulation.serving.server import Server
 from pytest_formation.testplans.cn0352.rs485 import State, Stop, registers
 from pytest_formation.testplans.cn0352.simulated.segment import Segment, module_with
 

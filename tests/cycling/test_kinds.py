@@ -2,12 +2,12 @@
 
 import pytest
 
-from pytest_formation.bench.station import reference_station
 from pytest_formation.cycling import read_recipe
 from pytest_formation.cycling.kinds import parse_numbers
 from pytest_formation.cycling.run import run_recipe
 from pytest_formation.cycling.setup import Setup
 from pytest_formation.errors import InputError
+from pytest_formation.station.inventory import reference_station
 
 KINDS = ["smu", "ad8450", "cn0352"]
 

@@ -9,8 +9,8 @@ from pytest_formation.methods import ac_curves, curves
 from pytest_formation.methods.jig import Amplifier
 from pytest_formation.methods.response import Sines, decibels, degrees, ripple_response
 from pytest_formation.methods.temperature_sweep import TemperatureSweep
-from pytest_formation.simulation.defects import GrossFaults
-from pytest_formation.simulation.specimen import parse_settings
+from pytest_formation.simulation.lab.defects import GrossFaults
+from pytest_formation.simulation.models.specimen import parse_settings
 from pytest_formation.uncertainty import nominal
 
 SINES = Sines(4.0, 4.0, slew=1e6)

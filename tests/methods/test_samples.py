@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from pytest_formation.bench.waveform import Waveform
+from pytest_formation.drivers.waveform import Waveform
 from pytest_formation.errors import PartFault
 from pytest_formation.methods import drift, samples
 from pytest_formation.methods.amplifier import rejection

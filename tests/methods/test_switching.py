@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from pytest_formation.bench.waveform import Waveform
+from pytest_formation.drivers.waveform import Waveform
 from pytest_formation.errors import PartFault
 from pytest_formation.methods import switching
 from pytest_formation.uncertainty import expanded, nominal

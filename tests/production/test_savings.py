@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from pytest_formation.bench.board import load_board
 from pytest_formation.bench.pace import PRODUCTION
-from pytest_formation.bench.routing import Router
+from pytest_formation.loadboard.board import load_board
+from pytest_formation.loadboard.routing import Router
 from pytest_formation.methods import steps
 from pytest_formation.methods.jig import Amplifier
 from pytest_formation.parts import find_part

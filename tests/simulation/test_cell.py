@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from pytest_formation.simulation.cell import Cell, open_circuit_volts
+from pytest_formation.simulation.models.cell import Cell, open_circuit_volts
 
 
 def test_the_open_circuit_curve_rises_through_its_published_points():

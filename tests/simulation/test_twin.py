@@ -7,14 +7,15 @@ import pytest
 from pyvisa.errors import VisaIOError
 from pyvisa_sim.highlevel import SimVisaLibrary
 
-from pytest_formation.bench.catalog import Model, find_model, model_names
 from pytest_formation.clock import VirtualClock
+from pytest_formation.drivers.catalog import find_model, model_names
+from pytest_formation.drivers.model import Model
 from pytest_formation.simulation.chance import Chance
-from pytest_formation.simulation.scpi import Setting, command, definite_block
-from pytest_formation.simulation.twin import Twin
-from pytest_formation.simulation.visa import resource_manager
-from pytest_formation.simulation.wiring import Wiring
-from pytest_formation.simulation.world import World
+from pytest_formation.simulation.lab.world import World
+from pytest_formation.simulation.twins.scpi import Setting, command, definite_block
+from pytest_formation.simulation.twins.twin import Twin
+from pytest_formation.simulation.twins.visa import resource_manager
+from pytest_formation.simulation.twins.wiring import Wiring
 
 PAYLOAD = bytes(range(256)) * 4096
 

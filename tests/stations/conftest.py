@@ -15,10 +15,10 @@ from pathlib import Path
 import pytest
 
 from pytest_formation.bench.by_hand import choose_board
-from pytest_formation.bench.station import load_station, reference_station
 from pytest_formation.parts import find_part
-from pytest_formation.simulation.served import serve_simulation
-from pytest_formation.simulation.simulation import Simulation
+from pytest_formation.simulation.lab.assembly import Simulation
+from pytest_formation.simulation.serving.bench import serve_simulation
+from pytest_formation.station.inventory import load_station, reference_station
 
 SMALL = """
 [instruments]

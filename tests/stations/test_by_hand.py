@@ -9,7 +9,7 @@ import pytest
 from pytest_formation.bench.by_hand import HandWiredBench, choose_board
 from pytest_formation.bench.dut import Dut
 from pytest_formation.parts import find_part
-from pytest_formation.simulation.simulation import Simulation
+from pytest_formation.simulation.lab.assembly import Simulation
 
 
 @pytest.fixture

@@ -4,16 +4,16 @@ from contextlib import ExitStack
 
 import pytest
 
-from pytest_formation.bench import rack as rack_module
-from pytest_formation.bench.lock import StationBusy
-from pytest_formation.bench.rack import NothingAnswers, hardware_rack
-from pytest_formation.bench.station import load_station, reference_station
 from pytest_formation.errors import BenchError, InputError
 from pytest_formation.simulation.chance import Chance
-from pytest_formation.simulation.rack import simulated_rack
-from pytest_formation.simulation.remote import station_rack
-from pytest_formation.simulation.served import ServedBench
-from pytest_formation.simulation.world import World
+from pytest_formation.simulation.lab.rack import simulated_rack
+from pytest_formation.simulation.lab.world import World
+from pytest_formation.simulation.serving.bench import ServedBench
+from pytest_formation.station import rack as rack_module
+from pytest_formation.station.inventory import load_station, reference_station
+from pytest_formation.station.lock import StationBusy
+from pytest_formation.station.rack import NothingAnswers, hardware_rack
+from pytest_formation.station.served import station_rack
 
 SOURCES = ("smu1", "smu3", "smu4", "smu5", "supply1")
 METER = '[instruments.dmm]\nmodel = "{}"\naddress = "{}"\n'

@@ -117,7 +117,7 @@ def test_an_instrument_that_dies_stops_the_run_and_holds_up_no_other(serve, star
 def test_a_second_run_is_kept_off_and_station_off_needs_force(
     serve, start_run, wait_for, formation, monkeypatch
 ):
-    monkeypatch.setattr("pytest_formation.bench.lock.LOCK_WAIT", 0.0)
+    monkeypatch.setattr("pytest_formation.station.lock.LOCK_WAIT", 0.0)
     served = serve()
     first = start_run("--station=served.toml", write_tests("time.sleep(100)"))
     wait_for(lambda: first.has_made("live"))

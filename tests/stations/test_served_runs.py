@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_formation.bench.station import load_station
+from pytest_formation.station.inventory import load_station
 
 # Between them they use every instrument, two temperatures and a waveform.
 SAMPLE = [

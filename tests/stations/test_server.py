@@ -8,9 +8,9 @@ import serial
 
 from pytest_formation.errors import InputError
 from pytest_formation.simulation.chance import Chance
-from pytest_formation.simulation.rack import simulated_rack
-from pytest_formation.simulation.served import ServedBench
-from pytest_formation.simulation.world import World
+from pytest_formation.simulation.lab.rack import simulated_rack
+from pytest_formation.simulation.lab.world import World
+from pytest_formation.simulation.serving.bench import ServedBench
 
 STATION = """
 [instruments]

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from pytest_formation.bench.station import load_station, reference_station
+from pytest_formation.station.inventory import load_station, reference_station
 
 
 def test_init_writes_the_reference_bench_and_overwrites_nothing(formation):

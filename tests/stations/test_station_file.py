@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from pytest_formation.bench.station import find_station, load_station, reference_station
 from pytest_formation.errors import InputError
+from pytest_formation.station.inventory import find_station, load_station, reference_station
 
 PLAIN = """\
 name = "Prüfplatz 3"

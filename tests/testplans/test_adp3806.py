@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_formation.bench.roles import Window
+from pytest_formation.drivers.roles import Window
 from pytest_formation.errors import PartFault, RatingsError
 from pytest_formation.methods import leakage, switching
 from pytest_formation.parts import find_part

@@ -1,9 +1,9 @@
 """A pin-level model of the AD8450, whose faults are a specimen's true values."""
 
 from pytest_formation.circuit.netlist import Circuit
-from pytest_formation.simulation.front_end.loops import add_loop_amplifiers
-from pytest_formation.simulation.front_end.supplies import add_reference
-from pytest_formation.simulation.specimen import Centres, Specimen
+from pytest_formation.simulation.models.front_end.loops import add_loop_amplifiers
+from pytest_formation.simulation.models.front_end.supplies import add_reference
+from pytest_formation.simulation.models.specimen import Centres, Specimen
 
 from .control import add_buffers, add_op_amp, add_sharing
 from .housekeeping import add_comparators, add_mode_input, add_supplies

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pytest_formation.circuit.blocks import Rails, clamp
 from pytest_formation.circuit.form import form
 from pytest_formation.circuit.netlist import Circuit
-from pytest_formation.simulation.front_end.loops import LEAST_WIND
-from pytest_formation.simulation.specimen import Specimen
-from pytest_formation.simulation.table_amplifier import TableAmplifier
+from pytest_formation.simulation.models.front_end.loops import LEAST_WIND
+from pytest_formation.simulation.models.specimen import Specimen
+from pytest_formation.simulation.models.table_amplifier import TableAmplifier
 
 
 def add_buffers(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> None:

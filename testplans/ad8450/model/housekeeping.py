@@ -9,10 +9,10 @@ from pytest_formation.circuit.blocks import (
 )
 from pytest_formation.circuit.form import GROUND, across, form
 from pytest_formation.circuit.netlist import Circuit, When
-from pytest_formation.simulation.front_end.loops import CHARGE
-from pytest_formation.simulation.front_end.supplies import add_analog_supplies
-from pytest_formation.simulation.specimen import Specimen
-from pytest_formation.simulation.table_amplifier import PROBED_FARADS, TableAmplifier
+from pytest_formation.simulation.models.front_end.loops import CHARGE
+from pytest_formation.simulation.models.front_end.supplies import add_analog_supplies
+from pytest_formation.simulation.models.specimen import Specimen
+from pytest_formation.simulation.models.table_amplifier import PROBED_FARADS, TableAmplifier
 
 _FAULT = When("fault")
 

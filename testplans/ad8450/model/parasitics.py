@@ -2,7 +2,7 @@
 
 from pytest_formation.circuit.form import GROUND, form
 from pytest_formation.circuit.netlist import Circuit
-from pytest_formation.simulation.front_end.feedthrough import BRIDGE, IN_AMP, OP_AMP, add_feedthrough
+from pytest_formation.simulation.models.front_end.feedthrough import BRIDGE, IN_AMP, OP_AMP, add_feedthrough
 
 _INPUT_OHMS = 200e9
 

@@ -5,8 +5,8 @@ import math
 from pytest_formation.circuit.blocks import Rails, Stage, add_amplifier
 from pytest_formation.circuit.form import GROUND, Form, across, form
 from pytest_formation.circuit.netlist import Circuit
-from pytest_formation.simulation.front_end.loops import CHARGE
-from pytest_formation.simulation.front_end.sensing import (
+from pytest_formation.simulation.models.front_end.loops import CHARGE
+from pytest_formation.simulation.models.front_end.sensing import (
     add_instrument_inputs,
     add_output,
     add_resistive_inputs,
@@ -14,8 +14,8 @@ from pytest_formation.simulation.front_end.sensing import (
     input_lag,
     true_gain,
 )
-from pytest_formation.simulation.specimen import End, Specimen
-from pytest_formation.simulation.table_amplifier import TableAmplifier
+from pytest_formation.simulation.models.specimen import End, Specimen
+from pytest_formation.simulation.models.table_amplifier import TableAmplifier
 
 # The entries' suffixes, in the order of the pins' numbers.
 _PGIA_GAINS = ("g26", "g66", "g133", "g200")

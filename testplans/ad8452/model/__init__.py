@@ -2,7 +2,7 @@
 
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.datasheet.entry import Entry
-from pytest_formation.simulation.specimen import Centres, End, Specimen
+from pytest_formation.simulation.models.specimen import Centres, End, Specimen
 
 from .analog import add_front_end
 from .controller import Controller

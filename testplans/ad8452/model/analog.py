@@ -3,12 +3,12 @@
 from pytest_formation.circuit.blocks import add_protection
 from pytest_formation.circuit.form import Form, across, form
 from pytest_formation.circuit.netlist import Circuit
-from pytest_formation.simulation.front_end import sensing
-from pytest_formation.simulation.front_end.feedthrough import BRIDGE, IN_AMP, OP_AMP, add_feedthrough
-from pytest_formation.simulation.front_end.loops import CHARGE, add_loop_amplifiers
-from pytest_formation.simulation.front_end.supplies import add_analog_supplies, add_reference
-from pytest_formation.simulation.specimen import Specimen
-from pytest_formation.simulation.table_amplifier import TableAmplifier
+from pytest_formation.simulation.models.front_end import sensing
+from pytest_formation.simulation.models.front_end.feedthrough import BRIDGE, IN_AMP, OP_AMP, add_feedthrough
+from pytest_formation.simulation.models.front_end.loops import CHARGE, add_loop_amplifiers
+from pytest_formation.simulation.models.front_end.supplies import add_analog_supplies, add_reference
+from pytest_formation.simulation.models.specimen import Specimen
+from pytest_formation.simulation.models.table_amplifier import TableAmplifier
 
 _OUTPUT_HERTZ = 12e6
 _PROTECTED = (

@@ -5,8 +5,8 @@ import math
 from pytest_formation.circuit.behaviour import State
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import Sequencer
-from pytest_formation.simulation.front_end.loops import CHARGE
-from pytest_formation.simulation.specimen import Specimen
+from pytest_formation.simulation.models.front_end.loops import CHARGE
+from pytest_formation.simulation.models.specimen import Specimen
 
 from . import thresholds as flags
 from .outputs import Outputs

@@ -6,8 +6,8 @@ from pytest_formation.circuit.behaviour import State
 from pytest_formation.circuit.form import Form
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import PushPull
-from pytest_formation.simulation.front_end.loops import CHARGE
-from pytest_formation.simulation.specimen import Specimen
+from pytest_formation.simulation.models.front_end.loops import CHARGE
+from pytest_formation.simulation.models.specimen import Specimen
 
 # A mean that has moved by less is left alone, so that the DC solution comes to rest.
 _SAME_VOLTS, _SAME_SYNC_VOLTS = 1e-4, 1e-6

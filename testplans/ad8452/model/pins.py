@@ -2,7 +2,7 @@
 
 from pytest_formation.circuit.form import GROUND, Form, FormLike, across, form
 from pytest_formation.circuit.netlist import Circuit, When
-from pytest_formation.simulation.specimen import Specimen
+from pytest_formation.simulation.models.specimen import Specimen
 
 # Set by the controller: VIN is above its lockout; EN is high too; the soft start capacitor is held empty.
 POWERED, AWAKE, DISCHARGING = When("powered"), When("awake"), When("discharging")

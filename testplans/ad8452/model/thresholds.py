@@ -3,8 +3,8 @@
 from pytest_formation.circuit.form import Form, FormLike, across, form
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.switching import Threshold
-from pytest_formation.simulation.front_end.loops import CHARGE
-from pytest_formation.simulation.specimen import Specimen
+from pytest_formation.simulation.models.front_end.loops import CHARGE
+from pytest_formation.simulation.models.specimen import Specimen
 
 ABOVE_LOCKOUT, OVERVOLTAGE, HOT = "uvlo", "overvoltage", "tsd"
 ENABLE, NO_FAULT, MODE_HIGH = "en", "fault", "mode"

@@ -3,7 +3,7 @@
 from pytest_formation.circuit.behaviour import State
 from pytest_formation.circuit.form import form
 from pytest_formation.circuit.netlist import Circuit
-from pytest_formation.simulation.specimen import Specimen
+from pytest_formation.simulation.models.specimen import Specimen
 
 from .pins import FREQ_MICROAMPS, usual_microamps
 

@@ -1,7 +1,7 @@
 """A pin-level model of the ADP3806, whose faults are a specimen's true values."""
 
 from pytest_formation.circuit.netlist import Circuit
-from pytest_formation.simulation.specimen import Centres, Specimen
+from pytest_formation.simulation.models.specimen import Centres, Specimen
 
 from .controller import Controller
 from .drivers import Drivers

@@ -3,7 +3,7 @@
 from pytest_formation.circuit.form import Form, form
 from pytest_formation.datasheet.entry import ROOM_CELSIUS, Entry
 from pytest_formation.datasheet.units import scale
-from pytest_formation.simulation.specimen import End, Specimen
+from pytest_formation.simulation.models.specimen import End, Specimen
 
 from ..variant import vcc_for
 

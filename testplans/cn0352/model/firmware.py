@@ -5,8 +5,8 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from pytest_formation.circuit.form import across, form
-from pytest_formation.simulation.cell import Cell
-from pytest_formation.simulation.world import World
+from pytest_formation.simulation.lab.world import World
+from pytest_formation.simulation.models.cell import Cell
 
 from ..connection import CYCLER_PORT, PORT, read_options
 from ..rs485.program import CHANNELS
@@ -19,7 +19,7 @@ from .analog import amps_of, input_name
 from .truth import module_ids, traits_of
 
 if TYPE_CHECKING:
-    from pytest_formation.simulation.simulation import Simulation
+    from pytest_formation.simulation.lab.assembly import Simulation
 
 _LEAST_SUPPLY_VOLTS = 4.0
 # The cells of the example recipe.

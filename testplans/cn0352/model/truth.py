@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from pytest_formation.simulation.chance import Chance
-from pytest_formation.simulation.specimen import Specimen
+from pytest_formation.simulation.models.specimen import Specimen
 
 from ..simulated.chains import thermistor_celsius, thermistor_ohms
 from ..simulated.traits import Traits

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from pytest_formation.simulation.cell import Cell
+from pytest_formation.simulation.models.cell import Cell
 
 from .chains import thermistor_ohms
 from .traits import Traits

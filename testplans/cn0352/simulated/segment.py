@@ -7,8 +7,8 @@ from operator import and_
 from typing import Literal
 
 from pytest_formation.clock import Clock
-from pytest_formation.simulation.cell import Cell
 from pytest_formation.simulation.chance import Chance
+from pytest_formation.simulation.models.cell import Cell
 
 from ..rs485 import BAUD
 from ..rs485.line import FRAME_GAP

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from pytest_formation.bench.roles import Capture, Trigger, Window
-from pytest_formation.bench.waveform import NoTrigger
 from pytest_formation.circuit.signals import Sine, constant
+from pytest_formation.drivers.roles import Capture, Trigger, Window
+from pytest_formation.drivers.waveform import NoTrigger
 from pytest_formation.errors import InstrumentError, MissingEquipment
 from pytest_formation.uncertainty import expanded, nominal
 

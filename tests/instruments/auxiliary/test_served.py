@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import pyvisa
 
-from pytest_formation.bench.link import Link
-from pytest_formation.bench.roles import Capture, Trigger, Window
 from pytest_formation.circuit.signals import Sine
 from pytest_formation.clock import VirtualClock
-from pytest_formation.simulation.server import Server
+from pytest_formation.drivers.link import Link
+from pytest_formation.drivers.roles import Capture, Trigger, Window
+from pytest_formation.simulation.serving.server import Server
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 CONNECTION = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\n"}

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from pytest_formation.bench.roles import Aperture, Supply
+from pytest_formation.drivers.roles import Aperture, Supply
 from pytest_formation.errors import ComplianceError, InstrumentError, MissingEquipment, OverloadError
 from pytest_formation.uncertainty import expanded, nominal
 

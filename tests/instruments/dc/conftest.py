@@ -2,13 +2,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from pytest_formation.bench.catalog import find_model, model_names
-from pytest_formation.bench.link import Link
 from pytest_formation.clock import VirtualClock
+from pytest_formation.drivers.catalog import find_model, model_names
+from pytest_formation.drivers.link import Link
 from pytest_formation.simulation.chance import Chance
-from pytest_formation.simulation.visa import resource_manager
-from pytest_formation.simulation.wiring import Wiring
-from pytest_formation.simulation.world import World
+from pytest_formation.simulation.lab.world import World
+from pytest_formation.simulation.twins.visa import resource_manager
+from pytest_formation.simulation.twins.wiring import Wiring
 
 ADDRESSES = {"lan": "TCPIP::127.0.0.1::5025::SOCKET", "gpib": "GPIB::22::INSTR", "serial": "ASRL1::INSTR"}
 

@@ -4,7 +4,7 @@ import statistics
 
 import pytest
 
-from pytest_formation.bench.roles import Aperture
+from pytest_formation.drivers.roles import Aperture
 from pytest_formation.errors import InputError, OverloadError
 from pytest_formation.uncertainty import expanded, nominal
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_formation.bench.catalog import find_model
+from pytest_formation.drivers.catalog import find_model
 from pytest_formation.errors import InputError, InstrumentError, OverloadError
 from pytest_formation.uncertainty import nominal
 

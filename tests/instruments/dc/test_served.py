@@ -5,9 +5,9 @@ from contextlib import ExitStack
 import pytest
 import pyvisa
 
-from pytest_formation.bench.link import Link
+from pytest_formation.drivers.link import Link
 from pytest_formation.errors import InstrumentError
-from pytest_formation.simulation.server import Server
+from pytest_formation.simulation.serving.server import Server
 from pytest_formation.uncertainty import nominal
 
 # PyMeasure warns of its own future changes.

@@ -3,7 +3,7 @@
 import pytest
 
 from pytest_formation.errors import InputError, WiringError
-from pytest_formation.simulation.specimen import parse_settings
+from pytest_formation.simulation.models.specimen import parse_settings
 from pytest_formation.testplans.ad8450.charger import Charger
 from pytest_formation.uncertainty import nominal
 

@@ -1,9 +1,9 @@
 import pytest
 
 from pytest_formation.clock import VirtualClock
-from pytest_formation.simulation.cell import Cell
 from pytest_formation.simulation.chance import Chance
-from pytest_formation.simulation.serial_port import SimulatedPort
+from pytest_formation.simulation.models.cell import Cell
+from pytest_formation.simulation.twins.serial_port import SimulatedPort
 from pytest_formation.testplans.cn0352.rs485 import Bus, Line
 from pytest_formation.testplans.cn0352.simulated.segment import Segment, module_with
 

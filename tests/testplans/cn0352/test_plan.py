@@ -4,13 +4,13 @@ import struct
 
 import pytest
 
-from pytest_formation.bench.board import load_board
-from pytest_formation.bench.station import load_station, reference_station
 from pytest_formation.errors import InputError
+from pytest_formation.loadboard.board import load_board
 from pytest_formation.parts import find_part
-from pytest_formation.simulation.served import serve_simulation
-from pytest_formation.simulation.server import Server
-from pytest_formation.simulation.simulation import Simulation
+from pytest_formation.simulation.lab.assembly import Simulation
+from pytest_formation.simulation.serving.bench import serve_simulation
+from pytest_formation.simulation.serving.server import Server
+from pytest_formation.station.inventory import load_station, reference_station
 from pytest_formation.testplans.cn0352.connection import read_options
 
 SAMPLE = ("--dut-spec=current.gain_error", "--dut-spec=hold.droop", "--dut-spec=bus.*")

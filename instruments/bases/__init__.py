@@ -1,0 +1,1 @@
+"""What the drivers and twins of several models share."""

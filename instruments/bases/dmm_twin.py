@@ -1,0 +1,85 @@
+"""A simulated DC voltmeter."""
+
+from pytest_formation.drivers.model import Range
+from pytest_formation.simulation.twins.scpi import Call, command
+
+from .converter_twin import ConverterTwin
+from .dmm_driver import RESTING_RANGE
+
+VOLTS = "[SENSe#]:VOLTage[:DC]"
+_DIVIDER_OHMS = 10e6
+
+
+class DmmTwin(ConverterTwin):
+    def high_impedance(self) -> bool:
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        self.span = self.best_range("voltage", RESTING_RANGE)
+        self.autorange = True
+        self.nplc = float(self.model.figures["default_nplc"])
+        self._ohms = 0.0
+        self.present_load()
+
+    def changed(self, name: str, call: Call) -> None:
+        self.present_load()
+
+    def present_load(self) -> None:
+        direct = self.high_impedance() and self.span.full_scale <= RESTING_RANGE
+        ohms = self.model.figures["input_ohms"] if direct else _DIVIDER_OHMS
+        if ohms != self._ohms:
+            self._ohms = ohms
+            self.terminals[0].load(ohms)
+
+    def use_range(self, span: Range) -> None:
+        if span is not self.span:
+            self.span = span
+            self.spend(self.model.timing["range"])
+            self.present_load()
+
+    def choose_range(self, call: Call) -> None:
+        """From an argument that may be a level, AUTO, or left out."""
+        automatic = not call.arguments or call.text().upper() in ("AUTO", "DEF")
+        if not automatic:
+            self.use_range(self.named_range("voltage", call))
+        self.autorange = automatic
+
+    def measure(self, autozero: bool) -> float:
+        aperture = self.integrate(self.nplc, autozero)
+        true = self.terminals[0].volts(aperture)
+        if self.autorange and not 0.1 * self.span.full_scale <= abs(true) <= self.span.top:
+            self.use_range(self.best_range("voltage", true))
+            true = self.terminals[0].volts(aperture)
+        return self.converted("voltage", self.span, true, self.nplc)
+
+
+class ScpiDmmTwin(DmmTwin):
+    @command(f"{VOLTS}:RANGe[:UPPer]")
+    def set_range(self, call: Call) -> None:
+        self.use_range(self.named_range("voltage", call))
+        self.autorange = False
+
+    @command(f"{VOLTS}:RANGe[:UPPer]?")
+    def get_range(self, call: Call) -> float:
+        return self.span.full_scale
+
+    @command(f"{VOLTS}:RANGe:AUTO")
+    def set_autorange(self, call: Call) -> None:
+        self.autorange = call.flag()
+
+    @command(f"{VOLTS}:RANGe:AUTO?")
+    def get_autorange(self, call: Call) -> bool:
+        return self.autorange
+
+    @command(f"{VOLTS}:NPLCycles")
+    def set_nplc(self, call: Call) -> None:
+        self.nplc = self.checked_nplc(call)
+
+    @command(f"{VOLTS}:NPLCycles?")
+    def get_nplc(self, call: Call) -> float:
+        return self.nplc
+
+    @command("[SENSe#]:FUNCtion[:ON]")
+    def set_function(self, call: Call) -> None:
+        """Only DC volts is simulated."""
+        Call((call.text().upper().removesuffix(":DC"),)).choice("VOLTage")

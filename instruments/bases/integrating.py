@@ -1,0 +1,56 @@
+"""What a model's figures say of an integrating converter, and the uncertainty that a driver states."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+from pytest_formation.drivers.driver import OVERLOAD, Driver
+from pytest_formation.drivers.model import Model, Range
+from pytest_formation.drivers.roles import Aperture
+from pytest_formation.errors import InputError
+from pytest_formation.uncertainty import Reading, mean_of, scatter
+
+_NO_VALUE = 9.91e37
+_SLOWEST_MAINS = 50.0
+
+
+def nplc_for(model: Model, aperture: Aperture) -> float:
+    """The model's nearest setting at or above the one asked for. Only whole cycles reject hum."""
+    if not aperture.nplc > 0 or aperture.samples < 1:
+        raise InputError(f"{aperture} is empty: give a positive nplc and at least one sample")
+    if steps := model.figures.get("nplc_steps"):
+        return float(next((step for step in steps if step >= aperture.nplc), steps[-1]))
+    shortest, longest = model.figures["nplc_span"]
+    nplc = min(max(aperture.nplc, shortest), longest)
+    return float(math.ceil(nplc) if nplc > 1 else nplc)
+
+
+def longest_wait(nplc: float, samples: int) -> float:
+    """Seconds to allow for readings. Autozero can triple each one, and low ranges settle slowly."""
+    return samples * (3.5 * nplc / _SLOWEST_MAINS + 0.1)
+
+
+def noise_of(model: Model, span: Range, nplc: float) -> float:
+    """The standard deviation of one reading."""
+    extra = max((share for below, share in model.figures.get("extra_noise", ()) if nplc < below), default=0.0)
+    return math.hypot(span.noise / math.sqrt(nplc), extra * span.full_scale)
+
+
+def overloaded(driver: Driver, samples: Sequence[float]) -> bool:
+    if _NO_VALUE in samples:
+        raise driver.link.error("gave no value (9.91e37) in place of a reading")
+    return max(map(abs, samples)) >= OVERLOAD
+
+
+def systematic(driver: Driver, name: Hashable, span: Range, value: float) -> Reading:
+    """The errors of one value: gain and offset, shared on its range, and its own linearity and rounding."""
+    gain = driver.shared.within((name, span.full_scale, "gain"), span.gain * value)
+    offset = driver.shared.within((name, span.full_scale, "offset"), span.offset)
+    return gain + offset + scatter(math.hypot(span.linearity(value), span.resolution / 2) / math.sqrt(3))
+
+
+def stated(
+    driver: Driver, name: Hashable, span: Range, nplc: float, samples: Sequence[float], noise: float = 0.0
+) -> Reading:
+    """The mean of `samples`, with its uncertainty. `noise` is that of the signal, where it is known."""
+    mean = mean_of(samples, math.hypot(noise_of(driver.model, span, nplc), noise))
+    return mean + systematic(driver, name, span, math.fsum(samples) / len(samples))

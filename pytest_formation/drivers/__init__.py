@@ -1,0 +1,1 @@
+"""Talking to one instrument: its link, its driver's base, its roles and its model's figures."""

@@ -1,0 +1,1 @@
+"""A load board: its file, its routing, and its description in words."""

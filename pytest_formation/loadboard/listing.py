@@ -1,0 +1,65 @@
+"""A load board, or the part of it that is in use, as text."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from .board import Board, Relay
+
+_PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
+
+
+def describe_board(board: Board) -> Iterator[str]:
+    """Its connections, relay map and parts list."""
+    file = board.file
+    yield f"{board.name}\n\nWired"
+    yield from (f"  {a} - {b}" for a, b in board.fixed)
+    for port, bias in file.bias.items():
+        yield f"  {port} holds {bias.volts:g} V, up to {_scaled(bias.current_limit, 'A')}"
+    crosspoints = [relay for relay in board.by_channel.values() if relay.kind == "crosspoint"]
+    if crosspoints:
+        yield "\nMatrix (a channel is slot, row, column)"
+        rows = {(relay.channel // 100 % 10, relay.joins[0][0]) for relay in crosspoints}
+        columns = {(r.channel // 1000, r.channel % 100, r.joins[0][1]) for r in crosspoints}
+        yield from (f"  row {row}  {port}" for row, port in sorted(rows))
+        yield from (f"  {slot}r{column:02}   {net}" for slot, column, net in sorted(columns))
+    if on_board := [relay for relay in board.by_channel.values() if relay.kind != "crosspoint"]:
+        yield "\nRelays on the board (the channel drives the coil)"
+        yield from _relay_lines(on_board)
+        if file.telltale:
+            yield f"  A spare pole of each joins {file.telltale} - GND"
+    yield "\nParts"
+    for name, resistor in file.resistors.items():
+        nets = " - ".join(resistor.nets)
+        yield f"  {name}: {_scaled(resistor.ohms, 'Ω')} ±{resistor.tolerance * 100:g}%, {nets}"
+    for name, each in file.capacitors.items():
+        yield f"  {name}: {_scaled(each.farads, 'F')} ±{each.tolerance * 100:g}%, {' - '.join(each.nets)}"
+    for name, diode in file.diodes.items():
+        yield f"  {name}: {diode.drop:g} V diode, {diode.anode} to {diode.cathode}"
+    for name, amplifier in file.amplifiers.items():
+        noise = f", {_scaled(amplifier.noise, 'V/√Hz')}" if amplifier.noise else ""
+        yield (
+            f"  {name}: amplifier, gain {amplifier.gain:g} to {_scaled(amplifier.bandwidth, 'Hz')}{noise}, "
+            f"{amplifier.plus} less {amplifier.minus} to {amplifier.output}"
+        )
+    for name, buck in file.bucks.items():
+        yield (
+            f"  {name}: buck stage from {buck.supply}, gates {buck.high_gate} and {buck.low_gate}, "
+            f"{_scaled(buck.henries, 'H')} from {buck.switch} to {buck.output}, "
+            f"bootstrap diode {buck.boost_supply} to {buck.boost}"
+        )
+
+
+def describe_state(levels: Mapping[str, float] | None, closed: Iterable[Relay]) -> str:
+    """The rails and the closed relays."""
+    rails = ", ".join(f"{pin} = {volts:g} V" for pin, volts in (levels or {}).items())
+    return "\n".join([rails or "unpowered", *_relay_lines(closed)])
+
+
+def _relay_lines(relays: Iterable[Relay]) -> Iterator[str]:
+    for relay in sorted(relays, key=lambda relay: relay.channel):
+        does = [f"joins {a} - {b}" for a, b in relay.joins] + [f"opens {a} - {b}" for a, b in relay.opens]
+        yield f"  {relay.channel}  {relay.name}" + (f": {', '.join(does)}" if relay.kind == "relay" else "")
+
+
+def _scaled(value: float, unit: str) -> str:
+    size, prefix = next((each for each in _PREFIXES if value >= each[0] * 0.9999), _PREFIXES[-1])
+    return f"{value / size:.6g} {prefix}{unit}"

@@ -1,0 +1,51 @@
+"""A load board's components as circuit elements, each off its value by a seeded part of its tolerance."""
+
+import math
+from collections.abc import Callable
+
+from ...circuit.blocks import clamp
+from ...circuit.form import across, form
+from ...circuit.netlist import Circuit
+from ...datasheet.entry import ROOM_CELSIUS
+from ...loadboard.board import GROUND, Board
+from ...loadboard.file import HelperAmplifier
+from ..chance import Chance
+from .buck import add_buck
+
+
+def add_board(circuit: Circuit, board: Board, chance: Chance, net: Callable[[str], str]) -> None:
+    """`net` names the circuit's net for one of the board's, which lets a socket contact be open."""
+    file = board.file
+
+    def spread(name: str, tolerance: float) -> float:
+        return 1 + tolerance * chance.fixed(name)
+
+    for a, b in board.fixed:
+        circuit.join(net(a), net(b))
+    for name, resistor in file.resistors.items():
+        a, b = map(net, resistor.nets)
+        circuit.resistor(a, b, resistor.ohms * spread(name, resistor.tolerance), celsius=ROOM_CELSIUS)
+    for name, capacitor in file.capacitors.items():
+        a, b = map(net, capacitor.nets)
+        circuit.capacitor(a, b, capacitor.farads * spread(name, capacitor.tolerance))
+    for diode in file.diodes.values():
+        circuit.diode(net(diode.anode), net(diode.cathode), diode.drop, diode.ohms)
+    for name, amplifier in file.amplifiers.items():
+        _add_amplifier(circuit, name, amplifier, amplifier.gain * spread(name, amplifier.tolerance), net)
+    for name, buck in file.bucks.items():
+        add_buck(circuit, name, buck, buck.henries * spread(name, buck.tolerance), net)
+    circuit.optional |= {net(each) for each in board.nets} - {GROUND, *board.part.pins}
+
+
+def _add_amplifier(
+    circuit: Circuit, name: str, amplifier: HelperAmplifier, gain: float, net: Callable[[str], str]
+) -> None:
+    stage = f"{name}.stage"
+    difference = across(net(amplifier.plus), net(amplifier.minus))
+    circuit.current(GROUND, stage, difference + circuit.noise(amplifier.noise, amplifier.noise_corner))
+    circuit.resistor(stage, GROUND, gain)
+    circuit.capacitor(stage, GROUND, 1 / (2 * math.pi * amplifier.bandwidth * gain))
+    low, high = (form(net(rail)) for rail in amplifier.rails)
+    clamp(circuit, stage, low + amplifier.headroom, high - amplifier.headroom)
+    circuit.current(GROUND, net(amplifier.output), across(stage, net(amplifier.output)) / amplifier.ohms)
+    circuit.optional.add(stage)

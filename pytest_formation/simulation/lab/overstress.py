@@ -1,0 +1,87 @@
+"""Watches the model's pins, knowing nothing of the ratings guard."""
+
+from ...bench.ratings import HARMLESS_AMPS
+from ...circuit.form import Form, form
+from ...circuit.solver import Solver
+from ...circuit.stamps import Floats, Stamps
+from ...datasheet.level import Level
+from ...loadboard.board import GROUND, Board
+from ...loadboard.routing import only_watches
+from .terminal import Leads
+from .world import World
+
+# A source that is set to a rating is off it by its own error.
+_VOLTS_SLACK = 0.1
+_CELSIUS_SLACK = 2.0
+_RESTING_VOLTS = 0.7
+
+
+class Overstress:
+    def __init__(self, world: World, board: Board) -> None:
+        self._world, self._board = world, board
+        self._rules = [
+            (pin, bound, (form(pin) - _as_form(bound)) * sign)
+            for rating in board.part.ratings
+            for pin in rating.pins
+            for bound, sign in ((rating.min, -1.0), (rating.max, 1.0))
+            if bound is not None
+        ]
+        self._supplies = {GROUND, *(rail.pin for rail in board.part.rails)}
+        self._first: str | None = None
+        self._power_ports = {*board.file.bias, *(board.rail_port(rail.pin)[0] for rail in board.part.rails)}
+        self._closed = world.closed
+        self._rows: tuple[Stamps, Floats, Floats] | None = None
+        world.watchers.append(self._changed)
+        world.inspectors.append(self._inspect)
+
+    def take(self) -> str | None:
+        """The first overstress since the last call."""
+        first, self._first = self._first, None
+        return first
+
+    def _changed(self, leads: Leads | None) -> None:
+        """Have the circuit solved after a change that may do harm, whether or not a reading follows."""
+        world = self._world
+        driving = {port for port, each in world.leads.items() if each.is_driving}
+        low, high = self._board.part.temperature_rating
+        if driving and not low - _CELSIUS_SLACK <= world.celsius <= high + _CELSIUS_SLACK:
+            self._note(f"{world.celsius:.0f} °C is outside {low:g} to {high:g} °C")
+        if leads is not None:
+            risky = leads.is_driving or (bool(driving) and leads.port in self._power_ports)
+        else:
+            closed, self._closed = world.closed - self._closed, world.closed
+            relays = [self._board.by_channel[each] for each in closed if each in self._board.by_channel]
+            risky = bool(driving - self._power_ports) and not all(map(only_watches, relays))
+        if risky:
+            _ = world.solver
+
+    def _note(self, what: str) -> None:
+        self._first = self._first or f"the part was overstressed: {what}"
+
+    def _inspect(self, solver: Solver) -> None:
+        if self._first or not any(leads.is_driving for leads in self._world.leads.values()):
+            return
+        if self._rows is None or self._rows[0] is not solver.stamps:
+            self._rows = solver.stamps, *solver.stamps.net_rows([excess for _, _, excess in self._rules])
+        excesses = self._rows[1] @ solver.volts() + self._rows[2]
+        for index in (excesses > _VOLTS_SLACK).nonzero()[0]:
+            pin, bound, _ = self._rules[index]
+            if self._harms(pin, excesses[index]):
+                self._note(f"{solver.read(pin):.3g} V on {pin}, rated to {bound}")
+                return
+
+    def _harms(self, pin: str, excess: float) -> bool:
+        """Not where a weak probe holds the pin, nor where it is open and rests on its protection diode."""
+        joined = self._board.groups(self._world.closed).get(pin, {pin})
+        driving = [leads for leads in self._world.leads.values() if leads.port in joined and leads.is_driving]
+        if joined & self._supplies:
+            return True
+        if not driving:
+            return excess > _RESTING_VOLTS
+        return any(
+            leads.forced_amps is None or abs(leads.forced_amps) > 1.01 * HARMLESS_AMPS for leads in driving
+        )
+
+
+def _as_form(level: Level) -> Form:
+    return sum((form(name) * factor for name, factor in level.terms), form(level.offset))

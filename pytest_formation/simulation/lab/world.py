@@ -1,0 +1,195 @@
+"""The circuit behind the instruments' terminals, as the relays and the temperature stand."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cache
+from typing import TypeAlias
+
+from ...circuit.form import GROUND, Form
+from ...circuit.netlist import Circuit
+from ...circuit.small_signal import reading_noise
+from ...circuit.solver import Solver
+from ...circuit.stamps import Floats
+from ...datasheet.entry import ROOM_CELSIUS
+from ..chance import Chance
+from ..twins.wiring import Sweep, Terminal
+from .acquisition import Stimulus, acquire
+from .terminal import Leads
+
+Build: TypeAlias = Callable[[Circuit, float], None]
+Joins: TypeAlias = Iterable[tuple[str, str]]
+
+_CIRCUITS_KEPT = 3
+
+
+class World:
+    """Implements `Surroundings`. `build` adds the board and the part, at a temperature, to a circuit.
+
+    `relays` gives the nets that a set of closed switch channels joins, and `path_ohms` the resistance
+    between a port and the board.
+    """
+
+    def __init__(
+        self,
+        build: Build,
+        chance: Chance,
+        relays: Callable[[Collection[int]], Joins] = lambda closed: (),
+        path_ohms: Mapping[str, float] | None = None,
+    ) -> None:
+        _hold_blas_to_one_thread()
+        self._build, self._relays, self._path_ohms = build, relays, path_ohms or {}
+        self._chance = chance.of("circuit")
+        self.leads: dict[str, Leads] = {}
+        self.closed: frozenset[int] = frozenset()
+        self.celsius = ROOM_CELSIUS
+        # Each hears of every change: of a source, by its leads, and of anything else, by None.
+        self.watchers: list[Callable[[Leads | None], None]] = []
+        # Each sees every new operating point.
+        self.inspectors: list[Callable[[Solver], None]] = []
+        self._solvers: dict[float, Solver] = {}
+        self._solver: Solver | None = None
+        self._last_solver: Solver | None = None
+        self._stale: set[Leads] = set()
+        self._rewire = True
+        self._stimulus: Stimulus | None = None
+
+    def terminal(self, port: str) -> Leads:
+        if port not in self.leads:
+            self.leads[port] = Leads(self, port, self._path_ohms.get(port, 0.0))
+            self.rebuild()
+        return self.leads[port]
+
+    def rebuild(self, build: Build | None = None) -> None:
+        """Make the circuit anew, as when another part is put into the socket."""
+        self._build = build or self._build
+        self._solvers.clear()
+        self._solver = None
+
+    def add(self, more: Callable[[Circuit], None]) -> None:
+        """Put something else into the circuit from now on, such as a cell."""
+        build = self._build
+
+        def both(circuit: Circuit, celsius: float) -> None:
+            build(circuit, celsius)
+            more(circuit)
+
+        self.rebuild(both)
+
+    @property
+    def solver(self) -> Solver:
+        """At the operating point of the sources as they are now."""
+        self._stimulus = None
+        solver = self._synchronised()
+        if solver.changed:
+            solver.operating_point()
+            for inspector in self.inspectors:
+                inspector(solver)
+        return solver
+
+    def level(self, value: Form) -> float:
+        return self.solver.read(value)
+
+    def reading(self, value: Form, aperture: float) -> float:
+        solver = self.solver
+        noise = reading_noise(solver, value, aperture) * self._chance.normal() if aperture > 0 else 0.0
+        return solver.read(value) + noise
+
+    def set_relays(self, closed: Collection[int]) -> None:
+        if self.closed != frozenset(closed):
+            self.closed = frozenset(closed)
+            self._rewire, self._stimulus = True, None
+            self._notify()
+
+    def set_temperature(self, celsius: float) -> None:
+        if celsius != self.celsius:
+            self.celsius = celsius
+            self._solver = None
+            self._notify()
+
+    def loads_changed(self) -> None:
+        self._rewire = True
+
+    def leads_changed(self, leads: Leads, *, rewired: bool = False) -> None:
+        if rewired:
+            self.rebuild()
+        self._stale.add(leads)
+        self._rewire = self._rewire or leads.is_generator
+        if self._stimulus is not None:
+            self._stimulus.changed.add(leads)
+            self._stimulus.missed = False
+            if not leads.is_driving:
+                # A source that goes off ends the test, and with it the wait.
+                self._stimulus = None
+        self._notify(leads)
+
+    def arm(self) -> None:
+        self._stimulus = self._new_stimulus()
+
+    def acquire(self, terminals: Sequence[Terminal], sweep: Sweep) -> dict[int, Floats] | None:
+        stimulus = self._stimulus or self._new_stimulus()
+        if stimulus.missed:
+            return None
+        probes = [terminal.volts_at_leads for terminal in terminals if isinstance(terminal, Leads)]
+        traces = acquire(self._synchronised(), stimulus, probes, sweep, self._chance)
+        self._stale.update(self.leads.values())
+        self._stimulus = None
+        self._notify()
+        if traces is None:
+            self._stimulus = self._new_stimulus()
+            self._stimulus.missed = True
+        return traces
+
+    def _new_stimulus(self) -> Stimulus:
+        _ = self.solver
+        return Stimulus(self.leads.values())
+
+    def _notify(self, leads: Leads | None = None) -> None:
+        # While a scope waits, the circuit must stay where it was, so that the capture sees it move.
+        if self._stimulus is None:
+            for watcher in self.watchers:
+                watcher(leads)
+
+    def _synchronised(self) -> Solver:
+        if self._solver is None:
+            self._solver = self._solvers.pop(self.celsius, None) or self._new_solver()
+            self._solvers[self.celsius] = self._solver
+            if len(self._solvers) > _CIRCUITS_KEPT:
+                del self._solvers[next(iter(self._solvers))]
+            self._stale.update(self.leads.values())
+            self._rewire = True
+        solver = self._solver
+        if self._rewire:
+            loads = [(leads.port, leads.low, leads.load_ohms) for leads in self.leads.values()]
+            solver.connect(self._relays(self.closed), [(a, b, ohms) for a, b, ohms in loads if ohms])
+            self._rewire = False
+        while self._stale:
+            leads = self._stale.pop()
+            for name, value in leads.inputs.items():
+                solver.set(name, value)
+            if leads.is_source:
+                solver.set_noise(leads.port, leads.noise_density)
+            if leads.is_generator:
+                solver.set(leads.port, leads.signal.steady if leads.signal else 0.0)
+        if self._last_solver is not None:
+            solver.start_from(self._last_solver)
+        self._last_solver = solver
+        return solver
+
+    def _new_solver(self) -> Solver:
+        circuit = Circuit()
+        self._build(circuit, self.celsius)
+        used = {net for flow in circuit.flows for net in (flow.source, flow.sink)}
+        used |= {net for pair in circuit.joins for net in pair} | circuit.optional
+        for leads in self.leads.values():
+            if leads.low not in used:
+                circuit.join(leads.low, GROUND)
+            circuit.optional -= {leads.port, leads.low}
+            leads.build(circuit)
+        return Solver(circuit)
+
+
+@cache
+def _hold_blas_to_one_thread() -> None:
+    """On matrices this small a second thread doubles the CPU time and gains nothing."""
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1, user_api="blas")

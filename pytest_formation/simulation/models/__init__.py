@@ -1,0 +1,1 @@
+"""Blocks for the models of parts and cells."""

@@ -1,0 +1,66 @@
+"""Loads a part's `model.py`, and turns a mistake in it into one line."""
+
+import math
+import traceback
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from ...circuit.form import GROUND, INPUT_MARK, NOISE_MARK
+from ...circuit.netlist import Circuit
+from ...datasheet.entry import ROOM_CELSIUS
+from ...datasheet.part import Part
+from ...errors import FormationError, InputError, nearest
+from ...loadboard.board import Board
+from .specimen import Specimen
+
+
+def load_model(board: Board) -> ModuleType:
+    """It is built here, cold and hot too, so that a mistake shows before any reading."""
+    part = board.part
+    files = (part.folder / "model.py", part.folder / "model" / "__init__.py")
+    path = next((file for file in files if file.is_file()), None)
+    if path is None:
+        raise InputError(f"{part.name} has no model.py, so it runs on hardware only; give --station=FILE")
+    try:
+        model = import_module(f"{part.package}.model")
+        if not callable(getattr(model, "build", None)):
+            raise InputError("it has no function build(circuit, specimen, celsius)")
+        specimen = Specimen(part, 0, {}, getattr(model, "CENTRES", {}))
+        for celsius in sorted({ROOM_CELSIUS, *part.temperature_rating}):
+            circuit = Circuit()
+            model.build(circuit, specimen, celsius)
+            _check(circuit, board)
+    except Exception as error:
+        raise InputError(_explain(error, part, path)) from error
+    return model
+
+
+def _explain(error: Exception, part: Part, path: Path) -> str:
+    """Names the last line of the part's own files that was running."""
+    cause = str(error).partition("\n")[0]
+    lines = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    if isinstance(error, SyntaxError):
+        lines.append((error.filename or str(path), error.lineno))
+        cause = error.msg
+    own = [f"{file}, line {line}" for file, line in lines if Path(file).resolve().is_relative_to(part.folder)]
+    kind = "" if isinstance(error, FormationError) else f"{type(error).__name__}: "
+    return f"{own[-1] if own else path}: {kind}{cause}"
+
+
+def _check(circuit: Circuit, board: Board) -> None:
+    flows = (*circuit.flows, *circuit.charges)
+    joined = {net for flow in flows for net in (flow.source, flow.sink)}
+    joined |= {net for clip in circuit.clips for net in (clip.source, clip.sink)}
+    joined |= {net for pair in circuit.joins for net in pair}
+    forms = [flow.amount for flow in flows]
+    forms += [each for clip in circuit.clips for each in (clip.amount, clip.low, clip.high) if each]
+    if any(math.isnan(factor) for each in forms for factor in each.terms.values()):
+        raise InputError("a value in the circuit is not a number")
+    # A misspelt pin would quietly become a net of the model's own.
+    read = {name for each in forms for name in each.terms if not name.startswith((INPUT_MARK, NOISE_MARK))}
+    for net in sorted((joined | read) - {GROUND, *board.nets}):
+        if net.isupper():
+            raise InputError(f"'{net}' is no pin; {nearest(net, board.part.pins)}")
+        if net not in joined:
+            raise InputError(f"nothing drives the net '{net}'; {nearest(net, {*joined, *board.part.pins})}")

@@ -1,0 +1,172 @@
+"""A model amplifier whose faults are a specimen's values for one section of the table.
+
+It reads the entries `PREFIX.offset`, `offset_drift`, `bias`, `bias_over_temperature`, `input_range`,
+`input_range_over_temperature`, `swing`, `swing_over_temperature`, `output_impedance`, `load_capacitance`,
+`short_circuit`, `open_loop_gain`, `gain`, `cmrr`, `psrr`, `noise`, `noise_pp`, `current_noise`,
+`current_noise_pp`, `gain_bandwidth`, `bandwidth` and `slew`. What the table lacks is ideal or ordinary.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from ...circuit import sizing
+from ...circuit.blocks import Rails, Stage, add_amplifier, add_bias_current
+from ...circuit.form import Form, FormLike, across, form
+from ...circuit.netlist import Circuit
+from ...datasheet.entry import ROOM_CELSIUS
+from ...errors import InputError, nearest
+from .specimen import Specimen
+
+# A pin and a probe: the load that bandwidths and edges are true for.
+PROBED_FARADS = 12e-12
+# Beyond its input range an amplifier falls behind by this fraction of the excess.
+_RANGE_LOSS = 0.05
+_ROOM_KELVIN, _ROOM_SLACK = 273.15 + ROOM_CELSIUS, 2.0
+
+
+class TableAmplifier:
+    def __init__(
+        self, circuit: Circuit, specimen: Specimen, celsius: float, prefix: str, rails: Rails
+    ) -> None:
+        self.circuit, self.specimen, self.celsius, self.rails = circuit, specimen, celsius, rails
+        self._prefix = prefix
+        self._specs = {entry.spec for entry in specimen.part.entries}
+        # With a misspelt prefix it would be an ideal amplifier, and pass everything.
+        if not any(spec.startswith(f"{prefix}.") for spec in self._specs):
+            prefixes = {spec.rpartition(".")[0] for spec in self._specs}
+            raise InputError(f"no entry's spec starts with '{prefix}.'; {nearest(prefix, prefixes)}")
+
+    def spec(self, suffix: str) -> str:
+        return f"{self._prefix}.{suffix}"
+
+    def has(self, suffix: str) -> bool:
+        return self.spec(suffix) in self._specs
+
+    def value(self, suffix: str, default: float = 0.0) -> float:
+        return self.specimen[self.spec(suffix)] if self.has(suffix) else default
+
+    def condition(self, suffix: str, name: str, default: float) -> float:
+        conditions = self.specimen.entry(self.spec(suffix)).conditions if self.has(suffix) else {}
+        return float(conditions.get(name, default))
+
+    def ratio(self, suffix: str) -> float:
+        return self.specimen.ratio(self.spec(suffix)) if self.has(suffix) else 0.0
+
+    def drift(self, suffix: str) -> float:
+        """What a temperature coefficient adds at this temperature."""
+        return self.value(suffix) * (self.celsius - ROOM_CELSIUS)
+
+    def warmed(self, suffix: str, power: float = 1.0) -> float:
+        """An entry of 25 °C alone, as it follows this power of the absolute temperature."""
+        swept = "temperature" in self.specimen.entry(self.spec(suffix)).sweeps
+        return self.value(suffix) * (1.0 if swept else self.warmth(power))
+
+    def warmth(self, power: float) -> float:
+        """The absolute temperature over that of the room, to this power."""
+        # A forcer that is set to 25 °C is a little off it, and the table is true there too.
+        rise = self.celsius - ROOM_CELSIUS
+        rise -= min(max(rise, -_ROOM_SLACK), _ROOM_SLACK)
+        return float((1 + rise / _ROOM_KELVIN) ** power)
+
+    def offset(self) -> float:
+        return self.value("offset") + self.drift("offset_drift")
+
+    def supply_change(self) -> Form:
+        """How far the rails are from the span at which offsets are true."""
+        usual = self.specimen.part.supply_set()
+        return self.rails.span - (usual.get(self.rails.positive, 0.0) - usual.get(self.rails.negative, 0.0))
+
+    def noise(self, suffix: str = "noise", peak_suffix: str = "") -> Form:
+        peak_suffix = peak_suffix or f"{suffix}_pp"
+        density = self.value(suffix)
+        if not density or not self.has(peak_suffix):
+            return self.circuit.noise(density)
+        # White noise alone sets a floor under the peak-to-peak figure.
+        peak = max(self.value(peak_suffix), sizing.white_peak_to_peak(density))
+        peak = self.specimen.follow(self.spec(peak_suffix), peak)
+        return self.circuit.noise(*sizing.flicker_for(density, self.condition(suffix, "f", 1e3), peak))
+
+    def bias(self) -> Form:
+        """One input's bias current, with its noise."""
+        heat = self.specimen.heat(self.celsius) if self.has("bias_over_temperature") else 0.0
+        amps = self.value("bias") * (1 - heat) + self.value("bias_over_temperature") * heat
+        return self.noise("current_noise") + amps
+
+    def add_inputs(self, *pins: str) -> None:
+        for pin in pins:
+            add_bias_current(self.circuit, pin, self.bias(), self.rails)
+
+    def range(self, suffix: str) -> tuple[Form, Form]:
+        """Both ends of a range at this temperature."""
+        if not self.has(suffix):
+            return form(self.rails.negative) + 1.0, form(self.rails.positive) - 1.0
+        low, high = self.specimen.range(self.spec(suffix))
+        if not self.has(f"{suffix}_over_temperature"):
+            return low, high
+        heat = self.specimen.heat(self.celsius)
+        far_low, far_high = self.specimen.range(self.spec(f"{suffix}_over_temperature"))
+        return low + (far_low - low) * heat, high + (far_high - high) * heat
+
+    def range_error(self, name: str, level: FormLike) -> Form:
+        """Reaches the entry's `error` condition just at the ends of the input range."""
+        if not self.has("input_range"):
+            return form(0.0)
+        low, high = self.range("input_range")
+        knee = self.condition("input_range", "error", 1e-3) / _RANGE_LOSS
+        return self.circuit.outside(f"{name}.beyond", level, low + knee, high - knee) * -_RANGE_LOSS
+
+    def ringing(self) -> float:
+        """Unity-gain radians per second × output resistance, per farad of load."""
+        if not self.has("load_capacitance"):
+            return 2e9
+        ringing = sizing.ringing_for(self.condition("load_capacitance", "overshoot", 0.4))
+        return ringing / (self.specimen.number(self.spec("load_capacitance")) + PROBED_FARADS)
+
+    def stage(self, unity_hertz: float | None = None, **changes: Any) -> Stage:
+        if unity_hertz is None and self.has("bandwidth"):
+            unity_hertz = sizing.unity_for_bandwidth(self.value("bandwidth"), self.ringing() * PROBED_FARADS)
+        unity_hertz = unity_hertz or self.value("gain_bandwidth", 1e6)
+        ohms, amps = self.ringing() / (2 * math.pi * unity_hertz), self.value("short_circuit", 0.04)
+        low, high = self.range("swing")
+        stage = Stage(
+            unity_hertz, low, high, slew=self.value("slew", math.inf), ohms=ohms, source=amps, sink=amps
+        )
+        if self.has("output_impedance"):
+            closed_loop, hertz = (
+                self.value("output_impedance"),
+                self.condition("output_impedance", "f", 300.0),
+            )
+            if self.has("open_loop_gain"):
+                shelf = sizing.shelf_for_impedance(closed_loop, hertz, unity_hertz, ohms)
+                stage = replace(stage, low_frequency_ohms=shelf)
+            else:
+                # The series resistance damps the ringing a little, which a higher output resistance undoes.
+                load = (
+                    self.specimen.number(self.spec("load_capacitance"))
+                    if self.has("load_capacitance")
+                    else 0.0
+                )
+                damping = 1 + 2 * math.pi * unity_hertz * closed_loop * load
+                stage = replace(stage, series_ohms=closed_loop, ohms=ohms * damping**2)
+        if self.has("open_loop_gain"):
+            load = self.condition("open_loop_gain", "load", math.inf)
+            stage = replace(
+                stage, gain=(1 + (stage.low_frequency_ohms or ohms) / load) / self.ratio("open_loop_gain")
+            )
+        return replace(stage, **changes)
+
+    def add(
+        self, name: str, plus: FormLike, minus: FormLike, output: str, stage: Stage | None = None
+    ) -> None:
+        """The amplifier itself; a buffer has its output for `minus`. Its pins' currents are `add_inputs`."""
+        stage = stage or self.stage()
+        # In a follower the common-mode error and the gain error are one thing.
+        gain_error = self.ratio("cmrr")
+        if self.has("gain"):
+            gain_error = self.specimen.follow(self.spec("gain"), 1 + gain_error) - 1
+        error = (
+            across(plus, minus) + form(plus) * (gain_error + 1 / stage.gain) + self.range_error(name, plus)
+        )
+        error += self.offset() + self.supply_change() * self.ratio("psrr") + self.noise()
+        add_amplifier(self.circuit, name, error, output, self.rails, stage)

@@ -1,0 +1,1 @@
+"""A simulated bench on loopback ports and pseudo-terminals."""

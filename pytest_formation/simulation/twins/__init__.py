@@ -1,0 +1,1 @@
+"""What every simulated instrument is built on: SCPI, faults, and the way in through VISA."""

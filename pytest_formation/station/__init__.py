@@ -1,0 +1,1 @@
+"""A station's instruments together: its file, its rack, its lock, and how it is made safe."""
