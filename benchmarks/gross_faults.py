@@ -10,20 +10,23 @@ that uses it.
 import sys
 from collections import Counter, defaultdict
 
-import pytest
-
 from pytest_formation.bench.relay_check import RelayCheck
-from pytest_formation.plugin.collection import entry_of
-from pytest_formation.plugin.repeat import run_test, with_plan
-from pytest_formation.plugin.session import Session
+from pytest_formation.executive.open_bench import OpenBench
+from pytest_formation.executive.unit import Tests, Unit
+from pytest_formation.plugin.embedded import with_plan
 from pytest_formation.results.measurement import Measurement
 from pytest_formation.simulation.lab.defects import parse_faults
 
 
-def one_for_each_entry(items: list[pytest.Item]) -> list[pytest.Item]:
+def one_for_each_entry(tests: Tests, keys: list[str]) -> list[str]:
     """Limits first, as only they can fail a part."""
-    firsts = {entry_of(item).spec: item for item in reversed(items)}
-    return sorted(firsts.values(), key=lambda item: entry_of(item).kind == "typical")
+    firsts = {tests.entries[key].spec: key for key in reversed(keys)}
+    return sorted(firsts.values(), key=lambda key: tests.entries[key].kind == "typical")
+
+
+def rows_of(bench: OpenBench, tests: Tests, key: str) -> list[Measurement]:
+    tests.run(unit := Unit(bench, [due for due in tests.due if due.key == key]), [key])
+    return unit.ledger.rows[key]
 
 
 def moved(row: Measurement, usual: Measurement) -> bool:
@@ -32,46 +35,46 @@ def moved(row: Measurement, usual: Measurement) -> bool:
     )
 
 
-def outcome(session: Session, items: list[pytest.Item], usual: dict[str, Measurement]) -> tuple[str, str]:
+def outcome(
+    bench: OpenBench, tests: Tests, keys: list[str], usual: dict[str, Measurement]
+) -> tuple[str, str]:
     wrong = []
-    for item in items:
-        rows = run_test(item)
+    for key in keys:
+        rows = rows_of(bench, tests, key)
         if bad := [row for row in rows if row.verdict not in ("pass", "typical")]:
             return ("contact" if bad[0].spec == "contact" else bad[0].verdict), bad[0].note
         wrong += [row.spec for row in rows if moved(row, usual[row.case])]
-    if stuck := session.relay_check.faults():
+    if stuck := bench.relay_check.faults():
         return "relay", stuck[0]
     return ("WRONG", ", ".join(wrong)) if wrong else ("harmless", "")
 
 
-def survey(session: Session, collected: list[pytest.Item]) -> None:
-    simulation, board = session.simulation, session.options.board
-    items = [item for item in collected if entry_of(item).temperature == 25 and not entry_of(item).drift]
+def survey(bench: OpenBench, tests: Tests) -> None:
+    simulation, board = bench.simulation, bench.request.board
+    keys = [key for key, entry in tests.entries.items() if entry.temperature == 25 and not entry.drift]
     usual, users, closed = {}, defaultdict(list), set()
     simulation.world.watchers.append(lambda _: closed.update(simulation.world.closed))
-    run_test(items[0])
-    for item in items:
+    rows_of(bench, tests, keys[0])
+    for key in keys:
         closed.clear()
-        session.readings.clear()
-        usual |= {row.case: row for row in run_test(item)}
+        usual |= {row.case: row for row in rows_of(bench, tests, key)}
         for channel in closed | simulation.world.closed:
-            users[channel].append(item)
+            users[channel].append(key)
 
     pins = [pin for pin in board.part.pins if pin != "GND" and any(pin in pair for pair in wired(board))]
-    trials = {"empty": items} | {f"open:{pin}": items for pin in pins}
-    trials |= {f"short:{pin}": items for pin in pins if pin not in board.part.grounds}
+    trials = {"empty": keys} | {f"open:{pin}": keys for pin in pins}
+    trials |= {f"short:{pin}": keys for pin in pins if pin not in board.part.grounds}
     for channel, using in sorted(users.items()):
         name = board.by_channel[channel].name
-        trials |= {f"stuck-open:{name}": using, f"stuck-closed:{name}": items}
+        trials |= {f"stuck-open:{name}": using, f"stuck-closed:{name}": keys}
     counts = Counter()
     for fault, tried in trials.items():
         kind = fault.partition(":")[0]
         if kind in (sys.argv[2:] or [kind]):
-            session.end_unit()
-            session.connection.overstress()
-            session.relay_check = RelayCheck(session.dut.bench)
-            simulation.insert(session.options.seed, faults=parse_faults(board, [fault]))
-            result, detail = outcome(session, one_for_each_entry(tried), usual)
+            bench.end_unit(in_haste=True)
+            bench.relay_check = RelayCheck(bench.dut.bench)
+            simulation.insert(bench.request.seed, faults=parse_faults(board, [fault]))
+            result, detail = outcome(bench, tests, one_for_each_entry(tests, tried), usual)
             counts[kind, result] += 1
             if result in ("WRONG", "harmless") or "Error" in detail:
                 print(f"{fault}: {result} {detail}", flush=True)

@@ -9,7 +9,6 @@ Each exits 1 if it misses its target. They need the `test` extra.
 
 import csv
 import gc
-import io
 import math
 import random
 import subprocess
@@ -17,25 +16,24 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import redirect_stdout
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
-import pytest
 from Semi_ATE import STDF
 
 from pytest_formation.bench.pace import CHARACTERIZATION
+from pytest_formation.executive.lot_loop import LotLoop
+from pytest_formation.executive.open_bench import OpenBench
+from pytest_formation.executive.recorded_unit import RecordedUnit
+from pytest_formation.executive.unit import Tests
 from pytest_formation.parts import find_part
-from pytest_formation.plugin.line import Line
-from pytest_formation.plugin.repeat import with_plan
-from pytest_formation.plugin.session import Session
-from pytest_formation.plugin.unit import UnitRecord, run_unit, shut_down
-from pytest_formation.production.bins import Bins, deciding_row
+from pytest_formation.plugin.embedded import with_plan
+from pytest_formation.production.bins import Bins
 from pytest_formation.production.plan import load_plan
-from pytest_formation.production.screen import Screen
 from pytest_formation.production.times import Times
 from pytest_formation.results.measurement import Measurement
+from pytest_formation.results.outcome import deciding_row
 from pytest_formation.results.run import Run, find_runs, read_run
 
 MOST_SECONDS, LEAST_SAVING = 20.0, 3.0
@@ -49,21 +47,19 @@ def arguments(part: str, results: Path) -> list[str]:
 def one_unit(part: str, results: Path, *more: str, without: tuple[str, ...] = ()) -> tuple[Run, Counter[str]]:
     """The run, and the instruments' own seconds by what they spent them on."""
 
-    def work(session: Session, items: list[pytest.Item]) -> tuple[Run, Counter[str]]:
-        assert session.simulation is not None
+    def work(bench: OpenBench, tests: Tests) -> tuple[Run, Counter[str]]:
+        assert bench.simulation is not None
         if "pace" in without:
-            items[0].config.pluginmanager.unregister(name="formation-pacing")
-            session.dut.pace = CHARACTERIZATION
-        if "order" in without:
-            items = sorted(items, key=lambda item: (item.location[:2], item.name))
-        for driver in session.rack.drivers.values():
+            bench.paces, bench.dut.pace = None, CHARACTERIZATION
+        for driver in bench.rack.drivers.values():
             driver.remember_settings = "memory" not in without
-        twins = session.simulation.rack.twins.values()
+        twins = bench.simulation.rack.twins.values()
         for twin in twins:
             twin.seconds.clear()
-        unit = UnitRecord(session, results, session.info)
-        verdict = run_unit(session, items, unit, lambda: None)
-        run = unit.finish(verdict, shut_down(session), unit.seconds)
+        unit = RecordedUnit(bench, tests.due, [], results, bench.info)
+        tests.run(unit, sorted(tests.entries) if "order" in without else None)
+        unit.shut_down()
+        run = unit.finish()
         assert run.verdict == "pass", f"a good unit's verdict is {run.verdict}"
         return run, sum((Counter(twin.seconds) for twin in twins), Counter())
 
@@ -99,11 +95,10 @@ def lot(part: str, results: Path) -> bool:
                 blocks[number] = sys.getallocatedblocks()
                 print(f"{number:4} units: {blocks[number]} objects{peak_memory()}", file=sys.stderr)
 
-    with redirect_stdout(io.StringIO()):
-        with_plan(
-            arguments(part, results),
-            lambda session, items: Line(session, items, Screen(large=False), DEFECT_RATE).run(serials(), 0),
-        )
+    with_plan(
+        arguments(part, results),
+        lambda bench, tests: LotLoop(bench, tests, lambda event: None, DEFECT_RATE).run(serials(), 0),
+    )
     bins, tally, seconds = Bins(load_plan(find_part(part)).bins), Counter[str](), []
     for run in map(read_run, find_runs([results])):
         defect = next(iter(run.info.sim_set), "").removesuffix(".min").removesuffix(".max")

@@ -4,6 +4,9 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from glob import escape
+from importlib import invalidate_caches
 from importlib.machinery import ModuleSpec
 from importlib.metadata import entry_points
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
@@ -12,10 +15,14 @@ from pathlib import Path
 from .datasheet.family import PART_FILE, Family
 from .datasheet.part import Part
 from .errors import InputError, nearest
+from .results.info import checksum_of
 
 ENTRY_POINT_GROUP = "pytest_formation.parts"
 
 _OnError = Callable[[InputError], object]
+
+# The checksum of each package's folder when this process last found it.
+_imported: dict[str, str] = {}
 
 
 def find_part(name: str | Path) -> Part:
@@ -36,6 +43,7 @@ def find_part(name: str | Path) -> Part:
         raise InputError(f"part '{text}' is installed more than once, in {folders}; name its folder instead")
     if found:
         family, variant, package = found[0]
+        _forget_edited_code(package, family.folder)
         return family.part(variant, package)
     folder, _, variant = text.rpartition(":")
     if _is_part_folder(text):
@@ -62,6 +70,12 @@ def plans(part: Part) -> tuple[str, ...]:
     """The names that `--dut-plan` takes for this part."""
     extra = (plan for plan in ("curves", "application") if any(part.folder.glob(f"test_{plan}*.py")))
     return ("full", "production", *extra)
+
+
+def nested_code(folder: Path) -> list[Path]:
+    """The Python files in a part's subfolders. Results and virtual environments have none at their top."""
+    packages = sorted({file.parent for file in folder.glob("[!.]*/*.py")})
+    return [file for package in packages for file in sorted(package.rglob("*.py"))]
 
 
 def _raise(error: InputError) -> None:
@@ -127,16 +141,38 @@ def _in_folder(path: Path, asked: str) -> Part:
     variant = family.variant_called(asked or names[0])
     if variant is None:
         raise InputError(f"{path} has no variant '{asked}'; {nearest(asked, names)}")
-    package = _installed_folders(lambda _: None).get(family.folder) or _as_package(family.folder)
+    installed = _installed_folders(lambda _: None).get(family.folder)
+    package = installed or _private_name(family.folder)
+    _forget_edited_code(package, family.folder)
+    if not installed and package not in sys.modules:
+        _import_as(package, family.folder)
     return family.part(variant, package)
 
 
-def _as_package(folder: Path) -> str:
-    """Makes the folder importable under a name that no other folder or module has."""
+def _forget_edited_code(package: str, folder: Path) -> None:
+    """Python keeps what it has imported or compiled, which would then run under the new files' checksum."""
+    nested = nested_code(folder)
+    for source in [*folder.glob("*.py"), *nested]:
+        # Python itself overlooks an edit that keeps the size and falls in the same second.
+        for compiled in source.parent.glob(f"__pycache__/{escape(source.stem)}.*.pyc"):
+            with suppress(OSError):
+                if compiled.stat().st_mtime_ns <= source.stat().st_mtime_ns:
+                    compiled.unlink()
+    checksum = checksum_of(folder, *nested)
+    if _imported.get(package, checksum) != checksum:
+        for name in [name for name in sys.modules if f"{name}.".startswith(f"{package}.")]:
+            del sys.modules[name]
+        invalidate_caches()
+    _imported[package] = checksum
+
+
+def _private_name(folder: Path) -> str:
+    """One that no other folder or module has."""
     digest = hashlib.sha256(bytes(folder)).hexdigest()[:10]
-    name = f"formation_part_{re.sub('[^0-9A-Za-z]', '_', folder.name)}_{digest}"
-    if name in sys.modules:
-        return name
+    return f"formation_part_{re.sub('[^0-9A-Za-z]', '_', folder.name)}_{digest}"
+
+
+def _import_as(name: str, folder: Path) -> None:
     initialiser = folder / "__init__.py"
     spec = spec_from_file_location(name, initialiser) if initialiser.is_file() else None
     spec = spec or ModuleSpec(name, None, is_package=True)
@@ -148,4 +184,3 @@ def _as_package(folder: Path) -> str:
         except Exception as error:
             del sys.modules[name]
             raise InputError(f"{initialiser}: {type(error).__name__}: {error}") from error
-    return name

@@ -18,7 +18,11 @@ _FEW_SAMPLES = (6.98, 2.26, 1.65, 1.43, 1.32, 1.26, 1.21, 1.18, 1.16)
 
 def nominal(reading: Reading) -> float:
     """The value alone."""
-    return float(reading.nominal_value if hasattr(reading, "nominal_value") else reading)
+    value: Any = getattr(reading, "nominal_value", reading)
+    # numpy would quietly give the real part.
+    if not isinstance(value, float) and getattr(getattr(value, "dtype", None), "kind", "") == "c":
+        raise TypeError(f"{value} is complex; take its magnitude or its real part")
+    return float(value)
 
 
 def expanded(reading: Reading) -> float:

@@ -26,6 +26,7 @@ _OPTIONAL = (
     "max",
     "simulated",
     "relation",
+    "kind",
 )
 _VERDICTS = get_args(Verdict)
 _NO_NUMBER = {"", "nan", "inf", "-inf"}
@@ -99,7 +100,8 @@ def _result(row: Row, name: str, verdict: str) -> Result:
         None if row[column].casefold() in _NO_NUMBER else row.value(column)
         for column in ("value", "min", "max")
     )
-    if verdict == "pass" and value is None:
+    # A test that only asserts has neither a value nor limits.
+    if verdict == "pass" and value is None and (low, high, row["kind"]) != (None, None, "check"):
         raise row.error("the verdict is pass, but there is no value")
     value = None if verdict in ("error", "not_measured") else value
     failed = verdict in ("fail", "marginal")

@@ -40,6 +40,7 @@ class Attempt(NamedTuple):
     identities: tuple[Hashable, ...] = ()
     supersedes: Hashable = None
     hard_bin: int | None = None
+    partial: bool = False
 
 
 @dataclass

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..errors import InputError
+from ..results.order import order_of
 from ..results.run import MEASUREMENTS_FILE, RUN_FILE, Run, read_run
 from ..results.stdf.reader import is_stdf
-from ..results.stdf.runs import started_at
 from .csv_source import add_csv
 from .lot import Lot, Outcome, own_attempt, result_of
 from .progress import Progress, silent
@@ -29,13 +29,15 @@ def read_lot(paths: Sequence[Path], progress: Progress = silent) -> Lot:
             add_csv(lot, source, progress)
     if not lot.attempts:
         raise InputError(f"{', '.join(map(str, paths))}: holds no tested unit")
+    if partial := sum(each.partial and each.outcome == "good" for each in lot.attempts):
+        lot.warnings.append(f"{partial} of the passing runs are partial: they cover less than their plan")
     return lot
 
 
 def _add_run(lot: Lot, run: Run) -> None:
     info, outcome = run.info, _OUTCOMES.get(run.verdict, "incomplete")
-    attempt = own_attempt(info.part, info.lot, info.serial, info.simulated, outcome, started_at(run))
-    lot.add(attempt, map(result_of, run.measurements))
+    attempt = own_attempt(info.part, info.lot, info.serial, info.simulated, outcome, order_of(run))
+    lot.add(attempt._replace(partial=bool(info.partial)), map(result_of, run.measurements))
 
 
 def _sources(path: Path) -> list[Path]:

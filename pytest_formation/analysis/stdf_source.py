@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..results.stdf.codec import Fields
 from ..results.stdf.layouts import NO_COORDINATE, OptionFlag, ParameterFlag, PartFlag, ResultFlag
 from ..results.stdf.reader import StdfReader
-from ..results.stdf.records import EXECUTIVE, SIMULATED
+from ..results.stdf.records import EXECUTIVE, PARTIAL, SIMULATED
 from ..results.stdf.units import from_base
 from .lot import Attempt, Lot, Outcome, Result, own_attempt
 from .progress import Progress
@@ -71,7 +71,8 @@ def _attempt(master: Fields, wafer: str, fields: Fields) -> Attempt:
     simulated = SIMULATED in (master.get("TSTR_TYP"), fields.get("PART_TXT"))
     started, hard_bin = master.get("START_T", 0), fields.get("HARD_BIN")
     if master.get("EXEC_TYP") == EXECUTIVE:
-        return own_attempt(part, lot, serial, simulated, outcome, started)._replace(hard_bin=hard_bin)
+        attempt = own_attempt(part, lot, serial, simulated, outcome, started)
+        return attempt._replace(hard_bin=hard_bin, partial=PARTIAL in fields.get("PART_TXT", ""))
     # Other testers' ids are often counters that start again, so only a flag makes a retest.
     position = (fields.get("X_COORD", NO_COORDINATE), fields.get("Y_COORD", NO_COORDINATE))
     by_id = (part, lot, wafer, serial) if serial else None

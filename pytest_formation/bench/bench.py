@@ -56,6 +56,8 @@ class Bench:
         self.off_room_by: float | None = None
         self._changed_at = self.clock.now()
         self._unverified = False
+        # How often a reading has been prepared for.
+        self.readings = 0
 
     @property
     def celsius(self) -> float:
@@ -109,6 +111,7 @@ class Bench:
 
     def settle(self) -> None:
         """Get ready for a reading: everything set, settled, and regulating."""
+        self.readings += 1
         self.commit()
         self.clock.sleep(self._changed_at + self.board.file.settling - self.clock.now())
         if self._unverified:

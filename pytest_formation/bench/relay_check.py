@@ -25,6 +25,8 @@ class RelayCheck:
         self._proven: dict[Relay, None] = {}
         # They are too weak for it to matter that relays move while they are on.
         self._sources: dict[str, Smu] = {}
+        # Those that an earlier sitting of a resumed run relied on.
+        self.owed: set[Relay] = set()
 
     @contextmanager
     def crediting_contact_check(self) -> Iterator[None]:
@@ -40,7 +42,7 @@ class RelayCheck:
     def faults(self) -> list[str]:
         """Names each stuck relay of those closed since the last call. Make the bench safe afterwards."""
         bench = self._bench
-        used, bench.router.used = bench.router.used, set()
+        used, bench.router.used, self.owed = bench.router.used | self.owed, set(), set()
         if bench.by_hand or not {"switch", "smu1"} <= bench.rack.ports.keys() or not used:
             return []
         new = sorted(used - self._proven.keys(), key=lambda relay: relay.channel)

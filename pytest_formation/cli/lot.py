@@ -12,11 +12,10 @@ from typer import Option
 from ..errors import InputError
 
 if TYPE_CHECKING:
-    import pytest
-
-    from ..plugin.session import Session
-    from ..production.screen import Screen
+    from ..executive.open_bench import OpenBench
+    from ..executive.unit import Tests
     from ..production.serials import Scanner
+    from .screen import Screen
 
 _INTERRUPTED = 130
 
@@ -58,54 +57,54 @@ def command(
     sim_fault: Annotated[list[str] | None, Option(metavar="FAULT", help="For every simulated unit.")] = None,
 ) -> None:
     """Test unit after unit with the production plan, asking for each serial number."""
-    from ..plugin.line import Line
-    from ..plugin.repeat import with_plan
-    from ..production.screen import Screen
+    from ..executive.lot_loop import LotLoop
+    from ..plugin.embedded import with_plan
     from ..production.serials import Scanner
+    from .screen import Screen
 
     share, screen = _share(defect_rate), Screen(large=count is None)
     if count and scanner:
         raise InputError("--count numbers the units itself; leave out --scanner")
-    valued = {"dut": part, "dut-plan": "production", "dut-lot": (lot or "").strip() or str(date.today())}
+    valued = {"dut-part": part, "dut-plan": "production", "dut-lot": (lot or "").strip() or str(date.today())}
     valued |= {"dut-results": results, "sim-seed": str(seed)}
     optional = {
-        "station": station,
+        "dut-station": station,
         "dut-operator": operator,
         "dut-limits": limits,
         "dut-guard-band": guard_band,
     }
-    flags = {"simulate": simulate, "dut-keep-going": keep_going, "dut-all-cases": all_cases}
+    flags = {"dut-simulate": simulate, "dut-keep-going": keep_going, "dut-all-cases": all_cases}
     arguments = [f"--{name}={value}" for name, value in (valued | optional).items() if value is not None]
     arguments += [f"--{name}" for name, given in flags.items() if given]
     arguments += [f"--sim-set={each}" for each in sim_set or ()]
     arguments += [f"--sim-fault={each}" for each in sim_fault or ()]
     port = Scanner(scanner, baud_rate) if scanner else None
 
-    def work(session: "Session", items: "list[pytest.Item]") -> Line:
-        if (count or share) and session.simulation is None:
+    def work(bench: "OpenBench", tests: "Tests") -> int:
+        if (count or share) and bench.simulation is None:
             raise InputError(
-                f"--count and --defect-rate make up units, but {session.options.station.path} is a bench; "
+                f"--count and --defect-rate make up units, but {bench.request.station.path} is a bench; "
                 "add --simulate"
             )
-        line = Line(session, items, screen, share)
-        line.run(count or _asked(screen, port), stop_after)
-        return line
+        screen.shows_progress &= not bench.dut.bench.by_hand
+        loop = LotLoop(bench, tests, screen, share)
+        loop.run(count or _asked(screen, port), stop_after)
+        return loop.errors
 
     try:
-        line = with_plan(arguments, work)
+        errors = with_plan(arguments, work)
     except KeyboardInterrupt:
         raise typer.Exit(_INTERRUPTED) from None
     finally:
         if port:
             port.close()
-    for text in line.times.lines() if times else ():
+    for text in screen.times.lines() if times else ():
         screen.say(text)
-    raise typer.Exit(1 if line.errors else 0)
+    raise typer.Exit(1 if errors else 0)
 
 
 def _asked(screen: "Screen", scanner: "Scanner | None") -> Iterator[str]:
-    from ..plugin.operator import drop_typed_ahead
-    from ..production.serials import accept_any_bytes, asked
+    from ..production.serials import accept_any_bytes, asked, drop_typed_ahead
 
     def read_line() -> str | None:
         if scanner:

@@ -23,6 +23,7 @@ def command(
     from ..reports.allure_generator import HOW_TO_GET, allure_page, find_generator
     from ..reports.allure_results import MOST_CASES, is_abridged
     from ..reports.measured_datasheet import measured_datasheet
+    from ..results.order import order_of
     from ..results.run import find_runs, read_run
 
     console = Console(stderr=True)
@@ -30,7 +31,7 @@ def command(
     folders = track(
         find_runs(paths), "Reading runs", console=console, transient=True, disable=not sys.stderr.isatty()
     )
-    runs = sorted(map(read_run, folders), key=lambda run: run.started)
+    runs = sorted(map(read_run, folders), key=order_of)
     mark = " (SIMULATED)" if any(run.info.simulated for run in runs) else ""
     # One that is left from other runs must not pass for a report of these.
     _write(out / "allure.html", None)

@@ -25,8 +25,8 @@ def command(
     jobs: Annotated[int, typer.Option(min=1, help="Processes to use.")] = os.cpu_count() or 1,
 ) -> None:
     """Prove a part's plan against defective models. Exits non-zero if a defect escapes."""
+    from ..executive.request import TABLE_PLANS, matching_specs
     from ..parts import find_part
-    from ..plugin.options import TABLE_PLANS, matching_specs
     from ..production.plan import load_plan
 
     found = find_part(part)

@@ -72,11 +72,13 @@ def check(
     if not part:
         print("Add --dut=PART to learn which entries this bench can measure.")
         return
-    from ..plugin.survey import survey
+    from ..executive.survey import survey
+    from ..plugin.embedded import with_plan
 
     print("\nRunning the plan on simulated instruments of these models...", flush=True)
     choices = [f"--dut-plan={dut_plan}"] * bool(dut_plan) + [f"--dut-spec={each}" for each in dut_spec or []]
-    print("\n".join(survey([f"--dut={dut}", f"--station={bench.path}", *choices])))
+    arguments = [f"--dut-part={dut}", f"--dut-station={bench.path}", "--dut-simulate", *choices]
+    print("\n".join(with_plan(arguments, survey)))
 
 
 @command.command()

@@ -1,11 +1,11 @@
-"""Gives each Allure result its place in the datasheet, its values, and a status that can be trusted.
+"""Gives each Allure result its place in the datasheet, its values, and the status that the ledger has.
 
-allure-pytest records the tests. Each result is edited once, just before it is written, so that the order
-of the two plugins' hooks does not matter. Without an Allure folder these functions do nothing.
+allure-pytest records the tests. Each result is edited once, as it is written, so that the order of the two
+plugins' hooks does not matter.
 """
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Generator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,109 +14,111 @@ import pytest
 from allure_commons.logger import AllureFileLogger
 
 from ..datasheet.entry import Entry
-from ..datasheet.part import Part
+from ..errors import InputError
+from ..executive.events import CaseEnded, Event
 from ..reports.allure_case import INTERRUPTED, Case, Result, make_unique, present
-from ..reports.allure_folder import describe_folder
+from ..reports.allure_results import RESULTS_FOLDER, RunResults, status_of
 from ..reports.plot import plot, plot_data
 from ..results.info import RunInfo
-from ..results.measurement import Measurement, Trace
+from ..results.run import RUN_FILE
 from ..results.wording import conditions_text
+from .collection import KEY, entry_of, parameters_of
 
-_EDITOR = pytest.StashKey["_Editor"]()
 # The end of a transcript is what explains a failure.
 _LONGEST_TRANSCRIPT = 50_000
 
 
-def is_on(config: pytest.Config) -> bool:
-    return config.pluginmanager.has_plugin("allure_listener")
+def named_folder(config: pytest.Config) -> Path | None:
+    typed = config.getoption("allure_report_dir", None)
+    return config.invocation_params.dir / typed if typed else None
 
 
-def describe_case(item: pytest.Item, part: Part, entry: Entry | None, info: RunInfo) -> None:
-    """Call as a test starts, before its fixtures and before pytest can skip it."""
-    config = item.config
-    if not is_on(config):
-        return
-    if _EDITOR not in config.stash:
-        config.stash[_EDITOR] = editor = _Editor()
-        config.pluginmanager.register(editor)
-        allure_commons.plugin_manager.register(editor)
-        config.add_cleanup(lambda: allure_commons.plugin_manager.unregister(editor))
-        for plugin in allure_commons.plugin_manager.get_plugins():
-            if isinstance(plugin, AllureFileLogger):
-                _skip_idle_fixtures(plugin)
-    config.stash[_EDITOR].begin(item, _entry_case(item, entry) if entry else _own_case(item, part), info)
+def results_of(config: pytest.Config, run_folder: Path) -> RunResults | None:
+    """None if allure-pytest is turned off."""
+    if not hasattr(config.option, "allure_report_dir"):
+        return None
+    return RunResults(named_folder(config) or run_folder / RESULTS_FOLDER, run_folder.name)
 
 
-def report_case(
-    measurements: Sequence[Measurement], traces: Sequence[Trace], wiring: str, transcript: str | None
-) -> None:
-    """Add what the running test measured. Give the instruments' transcript only if it did not pass."""
-    for editor in allure_commons.plugin_manager.get_plugins():
-        if isinstance(editor, _Editor) and editor.current:
-            case, info = editor.current
-            case.measurements += measurements
-            case.wiring = wiring or case.wiring
-            for trace in traces:
-                title = ": ".join(filter(None, [trace.figure, trace.title]))
-                _attach(title, plot(trace, info.simulated), "image/svg+xml", "svg")
-                if trace.figure:
-                    _attach(f"{title} (data)", plot_data(trace, info.simulated), "text/csv", "csv")
-            if transcript:
-                cut = "[earlier lines left out]\n" * (len(transcript) > _LONGEST_TRANSCRIPT)
-                _attach("Instrument transcript", cut + transcript[-_LONGEST_TRANSCRIPT:], "text/plain", "txt")
+def refuse_erasing_runs(config: pytest.Config, results: Path) -> None:
+    if (folder := named_folder(config)) and config.option.clean_alluredir:
+        folder = folder.resolve()
+        in_a_run = any((each / RUN_FILE).is_file() for each in folder.parents)
+        if in_a_run or results.expanduser().resolve().is_relative_to(folder) or any(folder.rglob(RUN_FILE)):
+            raise InputError(
+                f"--clean-alluredir would erase the runs in {folder}; give Allure a folder of its own"
+            )
 
 
-def write_environment(allure_dir: Path, info: RunInfo) -> None:
-    """Write the environment and the categories, for both versions of the generator."""
-    describe_folder(Path(allure_dir), [info])
+class AllureReport(AllureFileLogger):  # type: ignore[misc]
+    """A plugin of pytest, a listener of the executive, and Allure's writer in place of its own."""
 
-
-class _Editor:
-    """A plugin of both pytest and Allure."""
-
-    def __init__(self) -> None:
-        self.current: tuple[Case, RunInfo] | None = None
-        self._pytest_parameters: Sequence[str] = ()
-        self._finished = False
+    def __init__(self, config: pytest.Config, results: RunResults, info: RunInfo) -> None:
+        super().__init__(results.folder)
+        self._results, self._info = results, info
+        self._item: pytest.Item | None = None
+        self._ended: CaseEnded | None = None
         self._taken: dict[str, int] = {}
+        self._history_ids: dict[str, str] = {}
+        allure, plugins = allure_commons.plugin_manager, [self]
+        if config.pluginmanager.has_plugin("allure_listener"):
+            for theirs in [each for each in allure.get_plugins() if type(each) is AllureFileLogger]:
+                allure.unregister(theirs)
+                config.add_cleanup(partial(allure.register, theirs))
+        else:
+            from allure_pytest.listener import AllureListener
 
-    def begin(self, item: pytest.Item, case: Case, info: RunInfo) -> None:
-        self.current, self._finished = (case, info), False
-        self._pytest_parameters = list(_parameters(item))
+            plugins.append(AllureListener(config))
+        for plugin in plugins:
+            config.pluginmanager.register(plugin)
+            allure.register(plugin)
+            config.add_cleanup(partial(allure.unregister, plugin))
 
-    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        self._finished = report.when == "teardown"
-
-    @allure_commons.hookimpl(tryfirst=True)  # type: ignore[untyped-decorator]
-    def report_result(self, result: Any) -> None:
-        if self.current is None:
+    def __call__(self, event: Event) -> None:
+        if not isinstance(event, CaseEnded):
             return
-        (case, info), self.current = self.current, None
+        self._ended, simulated = event, self._info.simulated
+        for trace in event.traces:
+            title = ": ".join(filter(None, [trace.figure, trace.title]))
+            _attach(title, plot(trace, simulated), "image/svg+xml", "svg")
+            if trace.figure:
+                _attach(f"{title} (data)", plot_data(trace, simulated), "text/csv", "csv")
+        if transcript := event.transcript:
+            cut = "[earlier lines left out]\n" * (len(transcript) > _LONGEST_TRANSCRIPT)
+            _attach("Instrument transcript", cut + transcript[-_LONGEST_TRANSCRIPT:], "text/plain", "txt")
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
+        self._item, self._ended = item, None
+        return (yield)
+
+    @allure_commons.hookimpl  # type: ignore[untyped-decorator]
+    def report_result(self, result: Any) -> None:
+        item, ended, self._item = self._item, self._ended, None
+        if item is None:
+            # The unit had stopped, so the test never began.
+            return
+        entry, key = entry_of(item), item.stash[KEY]
+        case = _entry_case(item, entry) if entry else _own_case(item)
         data: Result = _plain(result)
-        data["parameters"] = [
-            each for each in data.get("parameters", []) if each["name"] not in self._pytest_parameters
-        ]
-        present(data, case, info)
-        make_unique(data, self._taken)
-        # After Ctrl-C, allure-pytest keeps the status of the last phase that ended, which is `passed`.
-        if not self._finished and data.get("status") not in ("failed", "broken"):
+        data["parameters"] = [each for each in data["parameters"] if each["name"] not in parameters_of(item)]
+        if ended:
+            case.measurements, case.wiring = list(ended.rows), ended.wiring
+            data["status"] = status_of(ended.case.state)
+        else:
             data.update(status="broken", statusDetails={"message": f"{INTERRUPTED}: the test did not finish"})
-        for name, value in data.items():
-            setattr(result, name, _plain(value))
+        present(data, case, self._info)
+        self._taken.pop(self._history_ids.get(key, ""), None)
+        make_unique(data, self._taken)
+        self._history_ids[key] = data["historyId"]
+        self._results.write(key, _plain(data))
 
-
-def _skip_idle_fixtures(logger: Any) -> None:
-    """A file for each fixture of each case would be three quarters of the folder, and say nothing."""
-    write = logger.report_container
-
-    def report_container(container: Any) -> None:
+    @allure_commons.hookimpl  # type: ignore[untyped-decorator]
+    def report_container(self, container: Any) -> None:
+        """A file for each fixture of each case would be three quarters of the folder, and say nothing."""
         phases = [*container.befores, *container.afters]
         if any(each.steps or each.attachments or each.status in ("failed", "broken") for each in phases):
-            write(container)
-
-    allure_commons.plugin_manager.unregister(logger)
-    logger.report_container = allure_commons.hookimpl(report_container)
-    allure_commons.plugin_manager.register(logger)
+            super().report_container(container)
 
 
 def _plain(value: Any) -> Any:
@@ -138,13 +140,9 @@ def _attach(name: str, text: str, media_type: str, extension: str) -> None:
     )
 
 
-def _parameters(item: pytest.Item) -> dict[str, object]:
-    return dict(item.callspec.params) if hasattr(item, "callspec") else {}
-
-
 def _variant(item: pytest.Item) -> dict[str, str]:
     """pytest's id for the test's parameters, which unlike their repr holds no address and is unique."""
-    others = [value for value in _parameters(item).values() if not isinstance(value, Entry)]
+    others = [value for value in parameters_of(item).values() if not isinstance(value, Entry)]
     return {"case": item.name.partition("[")[2].removesuffix("]")} if others else {}
 
 
@@ -170,16 +168,12 @@ def _entry_case(item: pytest.Item, entry: Entry) -> Case:
     )
 
 
-def _own_case(item: pytest.Item, part: Part) -> Case:
+def _own_case(item: pytest.Item) -> Case:
     """A test that stands for no table entry."""
-    file, _, name = item.nodeid.partition("::")
-    name = name.partition("[")[0]
-    # A built-in plan's node id depends on where the package is installed.
-    with suppress(ValueError):
-        file = item.path.resolve().relative_to(part.folder.resolve()).as_posix()
+    name = item.stash[KEY].partition("[")[0]
     variant = _variant(item)
     title = _in_words(name.rpartition("::")[2]) + (f" [{variant['case']}]" if variant else "")
-    return Case(f"{file}::{name}", _in_words(item.path.stem), "", title, variant)
+    return Case(name, _in_words(item.path.stem), "", title, variant)
 
 
 def _in_words(name: str) -> str:

@@ -1,148 +1,181 @@
-"""Runs each test as a measurement: however it ends, the record says so and its sources go off."""
+"""Runs each test as a case of the unit: however a phase ends, the ledger says so, and pytest's report too."""
 
+import inspect
+import re
+import traceback
 from collections.abc import Generator
-from typing import NoReturn
+from functools import wraps
 
 import pytest
 
-from ..bench.contact import ContactFault
-from ..drivers.transcript import Transcript
-from ..errors import FormationError, MissingEquipment, PartFault
-from ..loadboard.listing import describe_state
+from ..errors import FormationError, InputError
+from ..executive.case import Case
+from ..executive.shared import ReadingTaken
+from ..executive.unit import Unit
 from ..results.judge import describe
 from ..results.measurement import Measurement
-from ..results.record import RecordError
-from . import allure_report
-from .case import CASE, Case
-from .collection import Untested, entry_of
-from .session import Session
-from .shared import ReadingTaken
+from .collection import KEY, Collection, entry_of, parameters_of
 
-# Set on a test that was skipped for a reason that leaves the run good.
-EXCUSED = pytest.StashKey[bool]()
-_WIRING = pytest.StashKey[str]()
+CASE = pytest.StashKey[Case]()
+
+# An assertion that fails in these is the harness's trouble, such as a timeout or a fixture's scope.
+_HARNESS = re.compile(
+    r"_pytest\.(?!raises|python_api|recwarn)|pytest_formation\.(?!testplans)"
+    r"|(pytest_(timeout|rerunfailures|repeat|randomly)|pluggy|xdist|allure\w*|numpy(?!\.testing))\b"
+)
 
 
 class Cases:
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self._only_read: set[pytest.Item] = set()
-        self._transcript = Transcript()
+    def __init__(self, collection: Collection) -> None:
+        self.collection = collection
+        # None while there is no bench to test on.
+        self.unit: Unit | None = None
+        self._is_calling = False
+        self._reported = 0
 
-    def pytest_collection_finish(self, session: pytest.Session) -> None:
-        """Of a drift's cases, the last that was selected gives the result."""
-        last: dict[object, pytest.Item] = {}
-        for item in session.items:
-            if (entry := entry_of(item)) and entry.drift:
-                others = tuple(choice for choice in entry.choices.items() if choice[0] != "temperature")
-                key = (item.nodeid.partition("[")[0], entry.spec, others)
-                if key in last:
-                    self._only_read.add(last[key])
-                last[key] = item
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_protocol(self) -> bool | None:
+        """A unit that has stopped runs nothing more. `shouldfail` would stop the other sites too."""
+        return self.unit is None or bool(self.unit.stopped) or None
 
-    @pytest.hookimpl(wrapper=True)
+    @pytest.hookimpl(wrapper=True, specname="pytest_runtest_protocol")
+    def pytest_runtest_protocol_with_reruns(self, item: pytest.Item) -> Generator[None, object, object]:
+        result = yield
+        if self.unit:
+            self.unit.stop_if_bad(item.stash[KEY])
+        return result
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
-        session, entry = self._session, entry_of(item)
-        item.stash[CASE] = case = Case(session, item, entry)
-        item.stash[EXCUSED] = False
-        case.only_reads = item in self._only_read
-        allure_report.describe_case(item, session.part, entry, session.info)
-        self._transcript.clear()
-        if self._transcript not in session.rack.listeners:
-            session.rack.listeners.append(self._transcript)
-        if entry and entry.stress and not session.connection.may_stress:
-            self._excuse(item, "it goes beyond the absolute maximum ratings; allow that with --dut-stress")
-        try:
-            return (yield)
-        except BaseException as error:
-            self._explain(item, error)
+        assert self.unit is not None
+        # As pytest-repeat and pytest-rerunfailures count.
+        turns = (
+            parameters_of(item).get("__pytest_repeat_step_number", 0),
+            getattr(item, "execution_count", 1) - 1,
+        )
+        turn = f"/turn {turns}" if any(turns) else ""
+        item.stash[CASE] = case = Case(self.unit, item.stash[KEY], entry_of(item), turn)
+        case.only_reads, self._reported = item in self.collection.only_read, 0
+        return (yield)
+
+    @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_setup")
+    def pytest_runtest_setup_if_allowed(self, item: pytest.Item) -> None:
+        if item.get_closest_marker("spec") and not entry_of(item):
+            raise InputError("pytest cannot give a unittest class its cases; mark a plain function or class")
+        item.stash[CASE].check_allowed()
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
         case = item.stash[CASE]
+        readings = case.bench.dut.bench.readings
+        case.was_called = self._is_calling = True
         try:
             yield
-            self._session.check_overstress()
+            case.bench.check_overstress()
         except ReadingTaken:
-            return
-        except BaseException as error:
-            self._explain(item, error)
+            case.took_its_reading = True
         finally:
-            bench = self._session.dut.bench
-            item.stash[_WIRING] = describe_state(bench.power.levels, bench.router.closed)
-        if case.entry and all(each.spec != case.entry.spec for each in case.measurements):
-            case.without_value("error", "the test recorded no value")
-        if bad := [each for each in case.measurements if each.verdict in ("fail", "error", "marginal")]:
-            _fail(*bad)
+            self._is_calling = False
+            case.returned(case.bench.dut.bench.readings - readings)
 
     @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_teardown(self, item: pytest.Item) -> Generator[None, None, None]:
+    def pytest_pyfunc_call(self, pyfuncitem: pytest.Function) -> Generator[None, object, object]:
+        """A plugin can answer this hook and never call the test."""
+        case, test = pyfuncitem.stash[CASE], pyfuncitem.obj
+        if inspect.iscoroutinefunction(test):
+            return (yield)
+        case.was_called = False
+        pyfuncitem.obj = wraps(test)(lambda **fixtures: case.call(lambda: test(**fixtures)))
         try:
             return (yield)
         finally:
-            self._finish(item)
+            pyfuncitem.obj = test
 
-    @pytest.hookimpl(trylast=True)
-    def pytest_keyboard_interrupt(self) -> None:
-        """The test that was cut short has no teardown. Its transcript ends with the shutdown."""
-        if transcript := self._transcript.text():
-            self._session.keep_transcript("interrupted", transcript)
-
-    def _finish(self, item: pytest.Item) -> None:
-        session, case = self._session, item.stash.get(CASE, None)
-        if case is None:
-            return
-        dut = session.dut
-        traces, dut.traces = dut.traces, []
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_teardown(self, item: pytest.Item) -> Generator[None, None, None]:
+        if (case := item.stash.get(CASE, None)) is None:
+            return (yield)
         try:
-            if case.prepared:
-                dut.reset()
-                session.check_overstress()
-            for trace in traces:
-                session.keep_trace(case.measurements[0].case if case.measurements else case.name, trace)
-        except FormationError as error:
-            self._explain(item, error)
+            return (yield)
+        except BaseException as error:
+            case.was_cut_short |= _is_of_the_harness(error)
+            raise
         finally:
-            bad = any(each.verdict in ("fail", "error", "marginal") for each in case.measurements)
-            transcript = self._transcript.text() if bad else None
-            if transcript:
-                session.keep_transcript(case.name, transcript)
-            allure_report.report_case(case.measurements, traces, item.stash.get(_WIRING, ""), transcript)
+            case.clean_up()
 
-    def _excuse(self, item: pytest.Item, reason: str) -> NoReturn:
-        item.stash[CASE].without_value("not_measured", reason)
-        if self._session.options.plan == "production":
-            _fail(item.stash[CASE].measurements[-1])
-        item.stash[EXCUSED] = True
-        raise pytest.skip.Exception(reason, _use_item_location=True) from None
+    # Outermost, as unittest, xfail and pytest-check decide a phase's outcome only in this hook.
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        error = call.excinfo.value if call.excinfo else None
+        if isinstance(error, FormationError):
+            # Only a fault of the code needs its traceback.
+            plain = pytest.fail.Exception(str(error), pytrace=False).with_traceback(error.__traceback__)
+            call.excinfo = pytest.ExceptionInfo.from_exception(plain)
+        raised = call.excinfo
+        report = yield
+        if (case := item.stash.get(CASE, None)) is None:
+            return report
+        if call.excinfo is not raised and call.excinfo and not isinstance(error, FormationError):
+            error = call.excinfo.value
+        row = None if report.passed and error is None else _explain(case, error, report)
+        if row and case.is_excused and row.verdict == "not_measured":
+            report.outcome, report.longrepr = (
+                "skipped",
+                (str(item.path), (item.location[1] or 0) + 1, row.note),
+            )
+        elif row and isinstance(error, FormationError):
+            _fail(report, [row])
+        if call.when == "teardown":
+            del item.stash[CASE]
+            case.end()
+        elif call.when == "call" and not self._is_calling:
+            if report.passed:
+                case.check_recorded()
+        elif report.passed:
+            # A subtest, or a setup. What they have checked is told at the end of the call.
+            return report
+        if (bad := case.bad_rows[self._reported :]) and not report.failed:
+            _fail(report, bad)
+        self._reported = 0 if self._is_calling else len(case.bad_rows)
+        return report
 
-    def _explain(self, item: pytest.Item, error: BaseException) -> NoReturn:
-        """Record why a test ended early. Only a fault of the code keeps its traceback."""
-        case, reason = item.stash[CASE], str(error)
-        if isinstance(error, RecordError):
-            item.session.shouldfail = reason
-            raise pytest.fail.Exception(reason, pytrace=False) from None
-        if isinstance(error, MissingEquipment):
-            self._excuse(item, reason)
-        if isinstance(error, ContactFault):
-            item.session.shouldfail = f"contact check: {reason}"
-            case.keep(Measurement("contact", "Contact check", "fail", "Contact", case="contact", note=reason))
-        elif isinstance(error, Untested):
-            case.without_value("not_measured", reason)
-        elif isinstance(error, FormationError):
-            case.without_value("fail" if isinstance(error, PartFault) else "error", reason)
-        else:
-            if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception):
-                if case.entry:
-                    case.without_value("not_measured", f"skipped: {reason}")
-            elif isinstance(error, AssertionError | pytest.fail.Exception):
-                case.without_value("fail", reason.partition("\n")[0] or "an assertion failed")
-            else:
-                case.without_value("error", f"{type(error).__name__}: {reason}".removesuffix(": "))
-            raise error
-        _fail(case.measurements[-1])
+    def tear_down_the_rest(self, session: pytest.Session) -> None:
+        """The fixtures that a run which stopped early has left set up."""
+        try:
+            session._setupstate.teardown_exact(None)
+        except (Exception, pytest.fail.Exception, pytest.skip.Exception, BaseExceptionGroup) as error:
+            if self.unit:
+                self.unit.note_trouble("teardown", f"{type(error).__name__}: {error}")
 
 
-def _fail(*measurements: Measurement) -> NoReturn:
-    lines = [f"{each.case or each.spec}: {describe(each)}" for each in measurements]
-    raise pytest.fail.Exception("\n".join(lines), pytrace=False) from None
+def _explain(case: Case, error: BaseException | None, report: pytest.TestReport) -> Measurement:
+    text = report.longreprtext if error is None else str(error)
+    reason = re.sub(r"\x1b\[[0-9;]*m", "", text).strip().partition("\n")[0]
+    if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception) or (
+        error is None and report.skipped
+    ):
+        return case.without_value("not_measured", f"skipped: {reason or 'no reason was given'}")
+    if error is None:
+        return case.without_value("error", reason or "a plugin marked it as failed")
+    if _is_of_the_harness(error):
+        # A timeout may have struck half way through a command.
+        case.was_cut_short = True
+        return case.without_value("error", reason or "an assertion failed outside the test")
+    if isinstance(error, AssertionError | pytest.fail.Exception):
+        return case.without_value("fail", reason or "an assertion failed")
+    return case.explain(error)
+
+
+def _is_of_the_harness(error: BaseException) -> bool:
+    """Told by the module that made the assertion, or that called `pytest.fail`."""
+    names = [str(frame.f_globals.get("__name__")) for frame, _ in traceback.walk_tb(error.__traceback__)]
+    raiser = next((name for name in reversed(names) if name != "_pytest.outcomes"), "")
+    return isinstance(error, AssertionError | pytest.fail.Exception) and _HARNESS.match(raiser) is not None
+
+
+def _fail(report: pytest.TestReport, rows: list[Measurement]) -> None:
+    report.outcome = "failed"
+    report.longrepr = "\n".join(f"{row.case or row.spec}: {describe(row)}" for row in rows)
+    vars(report).pop("wasxfail", None)

@@ -1,32 +1,34 @@
-"""Finds a part's plans, makes a test of each case of each entry, and orders them to spare the chamber."""
+"""Collects a part's plan, makes a test of each case of each entry, and works out which cases are due."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
 import pytest
 
-from ..bench.by_hand import is_wired_by_hand
-from ..datasheet.entry import ROOM_CELSIUS, Entry
+from ..datasheet.entry import Entry
 from ..errors import InputError, MissingEquipment
-from ..loadboard.board import DEFAULT_BOARD, board_names, load_board
-from ..parts import plans
-from ..production.plan import wiring_order
-from .hand_order import hand_order
-from .options import TABLE_PLANS
-from .session import Session
-from .spec_marker import SpecMarkers
+from ..executive.case import Untested
+from ..executive.ledger import Due
+from ..executive.plan import PlanFiles, in_order, stage
+from ..executive.request import TABLE_PLANS, Request
+from ..loadboard.board import load_board
+from .project import names_tests
+
+# Names a test in the ledger.
+KEY = pytest.StashKey[str]()
+_BY_PATH = "the run was narrowed to the paths that it names"
 
 
-class Untested(Exception):
-    """The table has an entry that no test measures."""
+def parameters_of(item: pytest.Item) -> dict[str, object]:
+    return dict(item.callspec.params) if hasattr(item, "callspec") else {}
 
 
 def entry_of(item: pytest.Item) -> Entry | None:
-    if isinstance(item, UntestedEntry):
-        return item.entry
-    entry = item.callspec.params.get("entry") if hasattr(item, "callspec") else None
+    entry = item.entry if isinstance(item, UntestedEntry) else parameters_of(item).get("entry")
     return entry if isinstance(entry, Entry) else None
 
 
@@ -55,13 +57,25 @@ class UntestedEntry(pytest.Item):
 
 
 class Collection:
-    def __init__(self, config: pytest.Config, session: Session) -> None:
-        self._options, self._part = session.options, session.part
-        self._whole_plan = config.args_source != pytest.Config.ArgsSource.ARGS
+    """`conftest_folders` are those whose fixtures the plan is to see, outermost first."""
+
+    def __init__(self, config: pytest.Config, request: Request, conftest_folders: Sequence[Path]) -> None:
+        self._request, self._part, self._files = request, request.part, PlanFiles(request)
+        self._whole_plan = not names_tests(config)
         if self._whole_plan:
             config.args = []
-        self._claimed: set[str] = set()
-        self._markers = SpecMarkers(self._part)
+        self._folders = [folder for folder in conftest_folders if config.rootpath in folder.parents]
+        # Every test of the plan, before any is deselected, and its place as it was collected.
+        self._found: dict[pytest.Item, int] = {}
+        self._lost: list[Due] = []
+        self.due: list[Due] = []
+        # Of a drift's cases, all but the last that was selected.
+        self.only_read: set[pytest.Item] = set()
+
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        """With this, --lf would hide tests from collection, and not only deselect them."""
+        if hiding := session.config.pluginmanager.get_plugin("lfplugin-collwrapper"):
+            session.config.pluginmanager.unregister(hiding)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_make_collect_report(
@@ -69,7 +83,12 @@ class Collection:
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
         report = yield
         if self._whole_plan and isinstance(collector, pytest.Session):
-            report.result = [self._module(path, collector) for path in self._plan_files()]
+            parent: pytest.Collector = collector
+            for folder in self._folders:
+                # A conftest's fixtures come into being as its folder is collected.
+                parent = _EmptyFolder.from_parent(parent, path=folder)
+                collector.config.hook.pytest_make_collect_report(collector=parent)
+            report.result = [self._module(path, parent) for path in self._files.paths()]
         return report
 
     @pytest.hookimpl(tryfirst=True)
@@ -81,68 +100,87 @@ class Collection:
         )
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
-        marks = list(metafunc.definition.iter_markers("spec"))
-        if not marks:
+        test, specs = metafunc.definition, set[str]()
+        if not (marks := list(test.iter_markers("spec"))):
             return
         try:
-            specs = {spec for mark in marks for spec in self._markers.specs(mark, metafunc.definition.path)}
+            specs = specs.union(*(self._files.specs_named(m.args, m.kwargs, test.path) for m in marks))
         except InputError as error:
-            raise pytest.Collector.CollectError(f"{metafunc.definition.name}: {error}") from None
-        self._claimed |= specs
+            raise pytest.Collector.CollectError(f"{test.name}: {error}") from None
         cases = [case for entry in self._part.entries if entry.spec in specs for case in entry.cases()]
         if "entry" not in metafunc.fixturenames:
             metafunc.fixturenames.append("entry")
-        cases = [self._options.limits.tightened(case) for case in cases]
+        cases = [self._request.limits.tightened(case) for case in cases]
         metafunc.parametrize("entry", cases, ids=[case.case_id for case in cases])
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if not report.passed:
+            cause = report.longrepr[2] if isinstance(report.longrepr, tuple) else report.longreprtext
+            reason = (
+                "it could not be collected: " + cause.strip().rpartition("\n")[2].removeprefix("E ").strip()
+            )
+            name = report.nodeid or "collection"
+            self._lost.append(replace(Due.of(name, name), dropped=reason))
+
+    def pytest_itemcollected(self, item: pytest.Item) -> None:
+        entry = entry_of(item)
+        # pytest stands a placeholder in for a test whose entries are all of other variants.
+        is_placeholder = item.get_closest_marker("spec") is not None and "entry" in parameters_of(item)
+        if self._request.includes(entry) if entry else not is_placeholder:
+            self._found.setdefault(item, len(self._found))
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_collection_modifyitems(
         self, session: pytest.Session, config: pytest.Config, items: list[pytest.Item]
     ) -> Generator[None, None, None]:
-        if self._whole_plan and self._options.plan in TABLE_PLANS and not session.testsfailed:
-            items += self._untested(session)
-        in_plan = [item for item in items if self._in_plan(item)]
-        left_out = [item for item in in_plan if not self._options.selects(entry_of(item))]
-        if left_out:
+        """From the order of collection, since a shuffled run could not be replayed, nor spare the relays."""
+        if self._whole_plan and not session.testsfailed:
+            for item in self._untested(session):
+                items.append(item)
+                self.pytest_itemcollected(item)
+        present = self._found.keys() & items
+        tests = {item: entry_of(item) for item in self._found if item in present}
+        if left_out := [item for item, entry in tests.items() if not self._request.selects(entry)]:
             config.hook.pytest_deselected(items=left_out)
-        selected = [item for item in in_plan if self._options.selects(entry_of(item))]
-        if is_wired_by_hand(self._options.board, self._options.station):
-            items[:] = hand_order({item: entry_of(item) for item in selected})
-        else:
-            if self._options.production:
-                selected.sort(key=lambda item: wiring_order(entry) if (entry := entry_of(item)) else ())
-            items[:] = sorted(selected, key=self._place)
+        chosen = {
+            item: (_function(item), entry) for item, entry in tests.items() if self._request.selects(entry)
+        }
+        items[:] = in_order(self._request, chosen)
         return (yield)
 
-    def _in_plan(self, item: pytest.Item) -> bool:
-        entry = entry_of(item)
-        # pytest stands a placeholder in for a test whose entries are all of other variants.
-        return self._options.includes(entry) if entry else item.get_closest_marker("spec") is None
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        """Whatever plugins have done to the order, each temperature is visited once and stress comes last."""
+        session.items.sort(key=lambda item: stage(entry_of(item)))
+        absent = self._found.keys() - session.items
+        narrowed = _deselected_by_user(session.config, [item for item in self._found if item in absent])
+        due = {each.key: each for each in self._lost}
+        for item in dict.fromkeys([*session.items, *self._found]):
+            entry, key = entry_of(item), self._key(item)
+            while key in due:
+                key += "'"
+            item.stash[KEY], due[key] = key, Due.of(key, item.name, entry)
+            if item in absent and not self._request.selects(entry):
+                due[key] = replace(due[key], left_out="the run was narrowed by --dut-spec")
+            elif item in narrowed:
+                due[key] = replace(due[key], left_out=f"the run was narrowed by {narrowed[item]}")
+            elif item in absent:
+                due[key] = replace(due[key], dropped="pytest's cache or a plugin dropped its test")
+        self.due = [*due.values(), *self._beyond_the_paths()]
+        last: dict[object, pytest.Item] = {}
+        for item in session.items:
+            if (entry := entry_of(item)) and entry.drift:
+                others = [choice for choice in entry.choices.items() if choice[0] != "temperature"]
+                drift = (_function(item), entry.spec, *others, item.name.replace(entry.case_id, ""))
+                self.only_read.update([last[drift]] if drift in last else [])
+                last[drift] = item
 
-    def _place(self, item: pytest.Item) -> tuple[bool, bool, float, int]:
-        """Room first, then cold to hot, and stress last, as it may harm the part. Supplies change least."""
-        entry = entry_of(item)
-        if entry is None:
-            return False, False, ROOM_CELSIUS, 0
-        supply = entry.conditions.get("supply")
-        supply_order = list(self._part.supply_sets).index(supply) if supply else 0
-        return entry.stress, entry.temperature != ROOM_CELSIUS, entry.temperature, supply_order
-
-    def _plan_files(self) -> list[Path]:
-        """In the order of their names. `test_PLAN*.py` belongs to that plan, and the rest to the table's."""
-        files = sorted(self._part.folder.glob("test_*.py"))
-        names = [*plans(self._part), *board_names(self._part)]
-        own_files = tuple(f"test_{name}" for name in names if name not in (*TABLE_PLANS, DEFAULT_BOARD))
-        if self._options.plan in TABLE_PLANS:
-            if self._board_files():
-                return self._board_files()
-            return [file for file in files if not file.name.startswith(own_files)]
-        return [file for file in files if file.name.startswith(f"test_{self._options.plan}")]
-
-    def _board_files(self) -> list[Path]:
-        """`test_NAME*.py` measures the table on `board_NAME.toml`, in place of the usual files."""
-        name = self._options.board.path.stem.removeprefix("board_")
-        return [] if name == DEFAULT_BOARD else sorted(self._part.folder.glob(f"test_{name}*.py"))
+    def _key(self, item: pytest.Item) -> str:
+        """A built-in plan's node ids depend on where the package is installed."""
+        path = item.path.resolve()
+        if self._part.folder not in path.parents:
+            return item.nodeid
+        return f"{path.relative_to(self._part.folder).as_posix()}::{item.nodeid.partition('::')[2]}"
 
     def _module(self, path: Path, parent: pytest.Collector) -> PlanModule:
         root = parent.config.rootpath
@@ -152,14 +190,57 @@ class Collection:
         module.dotted_name = f"{self._part.package}.{path.stem}"
         return module
 
-    def _untested(self, session: pytest.Session) -> Iterable[pytest.Item]:
-        needs = load_board(self._part).name if self._board_files() else None
-        for entry in self._part.entries:
-            cases = [case for case in entry.cases() if self._options.includes(case)]
-            if cases and entry.spec not in self._claimed:
-                nodeid = f"{self._part.folder.name}::{entry.spec}"
+    def _cases_without_a_test(self) -> list[Entry]:
+        tested = {entry.case_id for item in self._found if (entry := entry_of(item))}
+        return [case for case in self._files.table_cases() if case.case_id not in tested]
+
+    def _untested(self, session: pytest.Session) -> Iterator[pytest.Item]:
+        needs = load_board(self._part).name if self._files.of_other_board() else None
+        firsts: dict[str, Entry] = {}
+        for case in self._cases_without_a_test():
+            if firsts.setdefault(case.spec, case) is case:
+                nodeid = f"{self._part.folder.name}::{case.spec}"
                 item = UntestedEntry.from_parent(
-                    session, name=entry.spec, nodeid=nodeid, path=self._part.folder
+                    session, name=case.spec, nodeid=nodeid, path=self._part.folder
                 )
-                item.entry, item.needs = cases[0], needs
+                item.entry, item.needs = case, needs
                 yield item
+
+    def _beyond_the_paths(self) -> list[Due]:
+        if self._whole_plan:
+            return []
+        rest = [Due.of(case.case_id, case.case_id, case) for case in self._cases_without_a_test()]
+        if self._request.plan not in TABLE_PLANS:
+            rest = [Due.of(self._request.plan, self._request.plan)]
+        return [replace(each, left_out=_BY_PATH) for each in rest]
+
+
+class _EmptyFolder(pytest.Directory):
+    def collect(self) -> list[pytest.Item]:
+        return []
+
+
+class _Unheard:
+    """A config on which deselecting tells nobody."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        self._config, self.hook = config, SimpleNamespace(pytest_deselected=lambda items: None)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._config, name)
+
+
+def _deselected_by_user(config: pytest.Config, absent: list[pytest.Item]) -> dict[pytest.Item, str]:
+    """No hook says who deselected a test, so pytest's own filters are asked again."""
+    found: dict[pytest.Item, str] = {}
+    for plugin, options in (("main", "--deselect"), ("mark", "-k or -m")) if absent else ():
+        kept = list(absent)
+        config.pluginmanager.getplugin(plugin).pytest_collection_modifyitems(
+            items=kept, config=_Unheard(config)
+        )
+        found |= dict.fromkeys(set(absent).difference(kept), options)
+    return found
+
+
+def _function(item: pytest.Item) -> str:
+    return item.nodeid.partition("[")[0]

@@ -1,26 +1,26 @@
 """The fixtures that tests use. They exist only under `--dut`."""
 
 from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from ..bench.dut import Dut
 from ..bench.handles import Chamber, Dmm, Generator, Scope, Smu, Supply, Switch
 from ..errors import MissingEquipment
-from .case import CASE
-from .shared import Shared
+from ..executive.shared import Shared
+from .cases import CASE
+
+if TYPE_CHECKING:
+    from ..cycling import Job
 
 
 @pytest.fixture
 def dut(request: pytest.FixtureRequest) -> Dut:
     """The part: contact-checked, at the case's temperature and supplies, with nothing else connected."""
-    case = request.node.stash[CASE]
-    case.prepared = True
-    is_first = not case.session.contact_checked
-    part: Dut = case.session.prepare(case.entry, case.name)
-    if is_first:
-        # The contact check is no part of this entry's time.
-        case.start_clock()
+    part: Dut = request.node.stash[CASE].prepare()
     return part
 
 
@@ -74,7 +74,24 @@ def switch(dut: Dut) -> Switch:
 def check(request: pytest.FixtureRequest) -> Callable[..., bool]:
     """`check(name, value, min=, max=, typ=, unit=)` judges and records a value that is not in the table."""
     method: Callable[..., bool] = request.node.stash[CASE].check
-    return method
+    has_pytest_check = any(
+        getattr(plugin, "__name__", "") == "pytest_check.plugin"
+        for plugin in request.config.pluginmanager.get_plugins()
+    )
+    return _BothChecks(method) if has_pytest_check else method
+
+
+class _BothChecks(partial[bool]):
+    """Our fixture hides pytest-check's of the same name, so it also offers `check.equal` and `with check`."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module("pytest_check").check, name)
+
+    def __enter__(self) -> Any:
+        return self.__getattr__("__enter__")()
+
+    def __exit__(self, *raised: object) -> Any:
+        return self.__getattr__("__exit__")(*raised)
 
 
 @pytest.fixture
@@ -88,3 +105,11 @@ def record(request: pytest.FixtureRequest) -> Callable[..., None]:
 def shared(request: pytest.FixtureRequest, dut: Dut) -> Shared:
     """`shared(method, *arguments)` reads once for all entries; `shared.across` at each temperature."""
     return Shared(request.node.stash[CASE])
+
+
+@pytest.fixture
+def cycler(request: pytest.FixtureRequest) -> "Callable[..., list[Job]]":
+    """`cycler(recipe, on=, channels=)` runs a recipe and records it. A channel that stops fails the test."""
+    from ..cycling.in_test import cycle_in_test
+
+    return partial(cycle_in_test, request.node.stash[CASE], request.path.parent)

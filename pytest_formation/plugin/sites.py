@@ -11,146 +11,147 @@ from typing import Any
 import pytest
 
 from ..errors import FormationError, InputError
-from ..production.lot import Lot, lot_folder, reason_of
-from ..production.screen import unit_line, yield_of
+from ..executive.open_bench import OpenBench
+from ..executive.request import Invocation, Request, read_request
+from ..production.lot import Lot, lot_folder, unit_line
 from ..production.serials import cleaned
+from ..reports.allure_folder import describe_folder
+from ..reports.allure_results import RunResults
+from ..results.info import RunInfo
 from ..results.run import Run, read_run
-from ..results.summary import printable
-from .options import Options, read_options
-from .run import SingleRun
-from .session import Session
-from .workers import KEY
+from ..results.summary import printable, reason_of
+from .allure_report import named_folder
+from .cases import Cases
+from .run import Outputs, SingleRun
+from .workers import MAIL
 
 
-def site_options(config: pytest.Config, number: int) -> Options:
+def site_request(call: Invocation, number: int) -> Request:
     """Of the `--dut-site=SERIAL@STATION` with this number, from 1."""
-    typed = config.option.dut_site[number - 1]
+    typed = call.option.dut_site[number - 1]
     serial, _, station = typed.rpartition("@") if "@" in typed else (typed, "", "")
-    options = read_options(config, station or None)
+    request = read_request(call, station or None)
     if not (serial := cleaned(serial)):
         raise InputError(f"--dut-site={typed}: write SERIAL@STATION, as in --dut-site=007@bench-1.toml")
-    lot = options.lot.strip() or str(date.today())
-    return replace(options, serial=serial, lot=lot, seed=options.seed + number - 1)
+    lot = request.lot.strip() or str(date.today())
+    return replace(request, serial=serial, lot=lot, seed=request.seed + number - 1)
 
 
-def worker_options(config: pytest.Config, given: dict[str, Any]) -> Options:
-    return replace(site_options(config, given["site"]), lot=given["lot"], results=Path(given["folder"]))
+def worker_request(call: Invocation, given: dict[str, Any]) -> Request:
+    return replace(site_request(call, given["site"]), lot=given["lot"], results=Path(given["folder"]))
 
 
 class Site(SingleRun):
-    """A worker. It stops at its own unit's failure, which must not stop the other sites."""
+    """A worker. Whatever becomes of its unit or its bench must not stop the other sites."""
 
-    def __init__(self, config: pytest.Config, session: Session, given: dict[str, Any]) -> None:
-        if session.simulated != given["simulated"]:
+    def __init__(self, config: pytest.Config, bench: OpenBench, cases: Cases, given: dict[str, Any]) -> None:
+        super().__init__(config, bench, cases)
+        self._given = given
+
+    def _info(self) -> RunInfo:
+        bench, given = self._bench, self._given
+        if bench.simulated != given["simulated"]:
             raise InputError(
-                f"{session.options.station.path} is{' not' * given['simulated']} simulated, unlike the lot"
+                f"{bench.request.station.path} is{' not' * given['simulated']} simulated, unlike the lot"
             )
-        session.info = replace(session.info, site=given["site"], retest=given["retest"])
-        super().__init__(config, session)
-        self._stopped = False
+        return replace(bench.info, site=given["site"], retest=given["retest"])
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_protocol(self) -> bool | None:
-        return self._stopped or None
+    def _cannot_begin(self, error: FormationError) -> None:
+        self._problem = str(error)
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_makereport(
-        self, item: pytest.Item
-    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-        report = yield
-        if item.session.shouldfail or (report.failed and not self._session.options.keep_going):
-            self._stopped, item.session._shouldfail = True, False
-        return report
-
-    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
-        super().pytest_sessionfinish(session, exitstatus)
-        output = {"run": self._run and str(self._run.folder), "problems": self._problems}
-        session.config.workeroutput[KEY] = output  # type: ignore[attr-defined]
-
-
-class AbsentSite:
-    """A worker whose bench did not open. It runs nothing, and says why."""
-
-    def __init__(self, error: FormationError) -> None:
-        self._error = error
-
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_protocol(self) -> bool:
-        return True
-
-    def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        session.config.workeroutput[KEY] = {"run": None, "problems": [str(self._error)]}  # type: ignore[attr-defined]
+    def _conclude(self, session: pytest.Session) -> None:
+        output = {"run": self._run and str(self._run.folder), "problem": self._problem}
+        session.config.workeroutput[MAIL] = output  # type: ignore[attr-defined]
 
 
 class Sites:
     """The controller. It opens no bench, and it alone writes the lot's files."""
 
-    def __init__(self, config: pytest.Config) -> None:
-        self._sites = [site_options(config, number + 1) for number in range(len(config.option.dut_site))]
-        _check(config, self._sites)
+    def __init__(self, config: pytest.Config, call: Invocation) -> None:
+        self._sites = [site_request(call, number + 1) for number in range(len(call.option.dut_site))]
+        _check(config, call, self._sites)
         first = self._sites[0]
         # A served bench is known by its control port.
         self._simulated = first.simulate or first.station.control_port is not None
+        self._outputs = Outputs(config, first.part.name)
         folder = lot_folder(first.results, first.part.name, first.lot, simulated=self._simulated)
-        self._lot = Lot(folder, first.bins, first.checksum, str(first.limits)).__enter__()
+        self._lot = Lot(folder, first.bins, first.is_plan_of).__enter__()
         config.add_cleanup(self._lot.__exit__)
         self._numbers: dict[object, int] = {}
         self._runs: dict[int, Run] = {}
-        self._problems: dict[int, str] = {}
+        self._problems = {number + 1: "its test did not finish" for number in range(len(self._sites))}
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
         self._numbers[node] = number = len(self._numbers) + 1
-        options = self._sites[number - 1]
-        node.workerinput[KEY] = {
+        request = self._sites[number - 1]
+        node.workerinput[MAIL] = {
             "site": number,
-            "lot": options.lot,
+            "lot": request.lot,
             "folder": str(self._lot.folder),
-            "retest": options.serial in self._lot.verdicts,
+            "retest": request.serial in self._lot.verdicts,
             "simulated": self._simulated,
         }
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
-        number, done = self._numbers[node], getattr(node, "workeroutput", {}).pop(KEY, None)
+        number, done = self._numbers[node], getattr(node, "workeroutput", {}).pop(MAIL, None)
         try:
             if done and done["run"]:
                 self._lot.add(run := read_run(Path(done["run"])))
                 self._runs[number] = run
+                del self._problems[number]
             elif done:
-                self._problems[number] = "; ".join(done["problems"])
+                self._problems[number] = done["problem"]
         except FormationError as error:
             self._problems[number] = str(error)
 
-    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
-        if len(self._runs) < len(self._sites):
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
+        yield
+        if self._problems:
             # If this fails too, the next run on the lot does it.
             with suppress(FormationError):
                 self._lot.recover()
-        good = sum(run.verdict == "pass" for run in self._runs.values())
-        if good < len(self._sites) and exitstatus != pytest.ExitCode.INTERRUPTED:
-            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+        runs = [run for _, run in sorted(self._runs.items())]
+        lost = {number: self._sites[number - 1] for number in self._problems}
+        problems = {f"site {number}: {each.serial}": self._problems[number] for number, each in lost.items()}
+        self._outputs.conclude(session, runs, problems, by_site=True)
+        if folder := named_folder(session.config):
+            infos = [
+                RunInfo(part=each.part.name, simulated=self._simulated, serial=each.serial)
+                for each in lost.values()
+            ]
+            for info, (name, problem) in zip(infos, problems.items(), strict=True):
+                RunResults(folder, name).begin(info, reason=f"Bench fault: {problem}")
+            describe_folder(folder, [*infos, *(run.info for run in runs)])
 
     def pytest_terminal_summary(self, terminalreporter: "pytest.TerminalReporter") -> None:
         first = self._sites[0]
         terminalreporter.section(
             printable(f"{first.part.name}, lot {first.lot}{' (SIMULATED)' * self._simulated}")
         )
-        for number, options in enumerate(self._sites, 1):
+        for number, request in enumerate(self._sites, 1):
             run = self._runs.get(number)
-            lost = f"ERROR  {options.serial}  {self._problems.get(number, 'its test did not finish')}"
-            text = f"{unit_line(run)}  {reason_of(run)}".rstrip() if run else lost
+            text = (
+                f"{unit_line(run)}  {reason_of(run)}"
+                if run
+                else f"ERROR  {request.serial}  {self._problems[number]}"
+            )
             good = run is not None and run.verdict == "pass"
-            terminalreporter.write_line(printable(f"Site {number}: {text}"), green=good, red=not good)
-        terminalreporter.write_line(f"Lot: {yield_of(self._lot)}")
+            terminalreporter.write_line(
+                printable(f"Site {number}: {text.rstrip()}"), green=good, red=not good
+            )
+        terminalreporter.write_line(f"Lot: {self._lot.yield_text()}")
         terminalreporter.write_line(printable(f"Results: {self._lot.folder}"))
 
 
-def _check(config: pytest.Config, sites: list[Options]) -> None:
-    option = config.option
-    if option.dut_serial or option.station or option.dut_record or option.dut_replay:
+def _check(config: pytest.Config, call: Invocation, sites: list[Request]) -> None:
+    option, ours = config.option, call.option
+    if ours.dut_serial or ours.station or ours.dut_record or ours.dut_replay or ours.dut_resume:
         raise InputError(
-            "--dut-site names each unit and station; leave out --dut-serial, --station and recordings"
+            "--dut-site names each unit and station; "
+            "leave out --dut-serial, --station, --dut-resume and recordings"
         )
     if len(option.tx) != len(sites):
         raise InputError(f"{len(sites)} sites need {len(sites)} workers; leave out -n and --maxprocesses")

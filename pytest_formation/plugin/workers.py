@@ -1,27 +1,36 @@
-"""One simulated unit shared out by pytest-xdist: the workers measure, and the controller keeps the record."""
+"""One simulated unit shared out by pytest-xdist: the workers measure, and the controller keeps the ledger."""
 
 import json
 from collections.abc import Generator
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import pytest
 
 from ..errors import InputError
+from ..executive.events import CaseEnded, Event
+from ..executive.ledger import Due
+from ..executive.open_bench import OpenBench
+from ..executive.recorded_unit import RecordedUnit
+from ..executive.request import Request
+from ..executive.unit import Unit
+from ..reports.junit import case_property
+from ..results.cases import case_from_line, case_to_line
 from ..results.measurement import Measurement
-from ..results.record import RecordError
 from ..results.rows import trace_from_line, trace_to_line
-from .options import Options
-from .run import SingleRun, is_accounted_for
-from .session import Session
-from .unit import shut_down
+from .allure_report import AllureReport, results_of
+from .cases import Cases
+from .collection import KEY
+from .run import SingleRun, is_interruption
 
 # The key in a worker's input and output, and the attribute of its reports.
-KEY = "formation"
+MAIL = "formation"
 
 
 def worker_input(config: pytest.Config) -> dict[str, Any] | None:
     """What the controller has told this process, if it is a worker."""
-    given: dict[str, Any] | None = getattr(config, "workerinput", {}).get(KEY)
+    given: dict[str, Any] | None = getattr(config, "workerinput", {}).get(MAIL)
     return given
 
 
@@ -29,94 +38,120 @@ def is_controller(config: pytest.Config) -> bool:
     return config.getoption("dist", "no") != "no" and bool(config.getoption("tx", None))
 
 
-def check_sharing(config: pytest.Config, options: Options) -> None:
-    if not options.simulate:
+def check_sharing(config: pytest.Config, request: Request) -> None:
+    if not request.simulate:
         raise InputError(
-            f"{options.station.path} is one bench, which workers cannot share; "
+            f"{request.station.path} is one bench, which workers cannot share; "
             "leave out -n, add --simulate, or give each its own with --dut-site"
         )
-    if options.record or config.getoption("dist") == "each":
-        raise InputError("--dut-record and --dist=each need every test in one process; leave out -n")
+    if request.record or request.resume or config.getoption("dist") == "each":
+        raise InputError("--dut-record, --dut-resume and --dist=each need one process; leave out -n")
 
 
 class Worker:
-    """Sends what each test measured with its reports."""
+    """Sends with each report what has happened since the last."""
 
-    def __init__(self, config: pytest.Config, session: Session, allure: str | None) -> None:
-        self._session = session
-        self._started = session.dut.bench.clock.now()
-        self._sent: list[tuple[Any, ...]] = []
-        session.keep = lambda row: self._sent.append(("row", vars(row)))
-        session.keep_trace = lambda case, trace: self._sent.append(("trace", trace_to_line(case, trace)))
-        session.keep_transcript = lambda case, text: self._sent.append(("transcript", case, text))
-        if allure:
-            config.option.allure_report_dir = allure
+    def __init__(self, config: pytest.Config, bench: OpenBench, cases: Cases, given: dict[str, Any]) -> None:
+        self._bench, self._cases, self._run_folder = bench, cases, given["folder"]
+        self._mail: list[tuple[str, Any]] = []
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_makereport(
-        self, item: pytest.Item
-    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-        report = yield
-        if report.when == "teardown" and is_accounted_for(item):
-            self._sent.append(("accounted for",))
-        setattr(report, KEY, json.dumps(self._sent))
-        self._sent.clear()
-        return report
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        due = self._cases.collection.due
+        self._mail.append(("due", list(map(asdict, due))))
+        if self._run_folder is None:
+            return
+        self._bench.open()
+        self._cases.unit = unit = Unit(self._bench, due, [self._forward])
+        if results := results_of(session.config, Path(self._run_folder)):
+            info = replace(self._bench.info, partial=unit.ledger.partial)
+            unit.listeners.append(AllureReport(session.config, results, info))
+        for item in session.items:
+            item.user_properties.append(case_property(1, item.stash[KEY]))
 
-    def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        problems = shut_down(self._session)
-        seconds = self._session.dut.bench.clock.now() - self._started
-        session.config.workeroutput[KEY] = {"problems": problems, "seconds": seconds}  # type: ignore[attr-defined]
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if self._mail:
+            setattr(report, MAIL, self._take_mail())
+
+    def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
+        self._mail.append(("interrupted", is_interruption(excinfo)))
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
+        self._bench.connection.interruptions.ending()
+        if unit := self._cases.unit:
+            self._cases.tear_down_the_rest(session)
+            troubles = [row.note for key in unit.troubles for row in unit.ledger.rows[key]]
+            self._mail.append(("ended", (self._bench.end_unit(), troubles, unit.seconds)))
+        session.config.workeroutput[MAIL] = self._take_mail()  # type: ignore[attr-defined]
+        return (yield)
+
+    def _forward(self, event: Event) -> None:
+        if isinstance(event, CaseEnded):
+            traces = [trace_to_line("", trace) for trace in event.traces]
+            rows = [vars(row) for row in event.rows]
+            self._mail.append(("case", (case_to_line(event.case), rows, traces, event.transcript)))
+
+    def _take_mail(self) -> str:
+        mail, self._mail = self._mail, []
+        return json.dumps(mail)
 
 
 class SharedRun(SingleRun):
     """The controller's own bench only gives the record its heading."""
 
-    def __init__(self, config: pytest.Config, session: Session) -> None:
-        super().__init__(config, session)
-        self._config = config
-        self._accounted = 0
-        self._worker_seconds = 0.0
-        self._worker_problems: list[str] = []
-        self._stopped_by = ""
+    def __init__(self, config: pytest.Config, bench: OpenBench, cases: Cases) -> None:
+        super().__init__(config, bench, cases)
+        # The workers' times add up, as one bench would have had to do it all.
+        self._seconds = 0.0
+        self._working: set[object] = set()
+
+    def pytest_sessionstart(self) -> None:
+        self._begin([])
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
-        node.workerinput[KEY] = {"allure": self._allure and str(self._allure)}
+        self._working.add(node)
+        node.workerinput[MAIL] = {"folder": self._unit and str(self._unit.folder)}
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        try:
-            for kind, *content in json.loads(getattr(report, KEY, "[]")):
-                if kind == "row":
-                    self._session.keep(Measurement(**content[0]))
-                elif kind == "trace":
-                    self._session.keep_trace(*trace_from_line(*content))
-                elif kind == "transcript":
-                    self._session.keep_transcript(*content)
-                else:
-                    self._accounted += 1
-        except RecordError as error:
-            self._stopped_by = self._config.pluginmanager.getplugin("dsession").shouldstop = str(error)
+        self._read(vars(report).pop(MAIL, "[]"))
 
     @pytest.hookimpl(optionalhook=True)
-    def pytest_testnodedown(self, node: Any, error: object) -> None:
-        output = getattr(node, "workeroutput", {})
-        self._stopped_by = self._stopped_by or output.get("shouldfail") or ""
-        if done := output.pop(KEY, None):
-            self._worker_seconds += done["seconds"]
-            self._worker_problems += done["problems"]
-        elif error:
-            self._worker_problems.append(f"worker {node.gateway.id} ended early: {error}")
+    def pytest_testnodedown(self, node: Any) -> None:
+        if mail := getattr(node, "workeroutput", {}).pop(MAIL, None):
+            self._working.discard(node)
+            self._read(mail)
 
-    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
-        # xdist reports a stop at a failure as it does Ctrl-C.
-        if exitstatus == pytest.ExitCode.INTERRUPTED and (self._stopped_by or session.shouldfail):
-            exitstatus = session.exitstatus = pytest.ExitCode.TESTS_FAILED
-        super().pytest_sessionfinish(session, exitstatus)
+    def _read(self, mail: str) -> None:
+        if (unit := self._unit) is None:
+            return
+        for kind, content in json.loads(mail):
+            if kind == "due":
+                due = (Due(**each | {"blank": Measurement(**each["blank"])}) for each in content)
+                unit.expect([each for each in due if each.key not in unit.ledger.due])
+            elif kind == "case":
+                line, rows, traces, transcript = content
+                case, rows = case_from_line(line), [Measurement(**row) for row in rows]
+                unit.begin(case.key)
+                for row in rows:
+                    unit.keep(row)
+                unit.end(CaseEnded(case, rows, [trace_from_line(each)[1] for each in traces], "", transcript))
+            elif kind == "interrupted":
+                unit.ledger.interrupted |= content
+            else:
+                faults, troubles, seconds = content
+                unit.ledger.bench_faults += faults
+                self._seconds += seconds
+                for trouble in troubles:
+                    unit.note_trouble("worker", trouble)
 
-    def _shut_down(self) -> tuple[list[str], float]:
-        """The workers' times add up, as one bench would have had to do it all."""
-        return self._worker_problems, self._worker_seconds
+    def _collected(self, session: pytest.Session) -> None:
+        """The workers collect."""
 
-    def _is_complete(self, session: pytest.Session) -> bool:
-        return self._accounted == session.testscollected
+    def _shut_down(self, unit: RecordedUnit) -> None:
+        if self._working and not unit.ledger.interrupted:
+            unit.ledger.bench_faults.append("a worker ended early, so its relays were never checked")
+
+    def _finish(self, unit: RecordedUnit, status: int, seconds: float | None = None) -> None:
+        super()._finish(unit, status, self._seconds)

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..files import read_toml
 from ..results.info import Bin, RunVerdict
 from ..results.measurement import Measurement
+from ..results.outcome import deciding_row
 
 _DEFAULTS = Path(__file__).with_name("bins.toml")
 
@@ -63,9 +64,3 @@ class Bins:
             for rule in self._rules
             if rule.when == when and any(fnmatchcase(spec, glob.strip().casefold()) for glob in rule.specs)
         )
-
-
-def deciding_row(verdict: RunVerdict, measurements: Sequence[Measurement]) -> Measurement | None:
-    """The first row of the kind that gave a unit its verdict."""
-    kinds = {"fail": ("fail", "marginal"), "error": ("error", "not_measured")}.get(verdict, ())
-    return next((row for kind in kinds for row in measurements if row.verdict == kind), None)

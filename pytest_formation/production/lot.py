@@ -10,19 +10,19 @@ import io
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from ..errors import BenchError, InputError
+from ..results.order import order_of
 from ..results.record import RecordError
 from ..results.rows import guard, unguard
 from ..results.run import RUN_FILE, Run, read_run
 from ..results.stdf import LotFile, heading_of, unit_of, write_run_stdf, write_stdf
-from ..results.stdf.runs import started_at
-from ..results.wording import describe
-from .bins import Bins, deciding_row
+from ..results.summary import reason_of
+from .bins import Bins
 
 STDF_FILE, UNITS_FILE = "lot.stdf", "units.csv"
 _FORMAT = "1"
@@ -40,22 +40,26 @@ def lot_folder(results: Path, part: str, lot: str, *, simulated: bool) -> Path:
     return results / "_".join(filter(None, ["lot", *words, "simulated" * simulated]))
 
 
-def reason_of(run: Run) -> str:
-    """Why a unit is not good, in one line."""
-    row = deciding_row(run.verdict, run.measurements)
-    if row is None:
-        return "" if run.verdict == "pass" else "the test did not finish"
-    return f"{row.case or row.spec}: {describe(row)}"
+def unit_line(run: Run) -> str:
+    assert run.bin is not None
+    verdict = run.verdict.upper() + " (SIMULATED)" * run.info.simulated
+    serial = run.info.serial + " (retest)" * run.info.retest
+    return (
+        f"{verdict}  {serial}  bin {run.bin.hard}/{run.bin.soft} {run.bin.name}  {run.station_seconds:.1f} s"
+    )
 
 
 class Lot:
-    """Holds the folder for one process, from entering to leaving."""
+    """Holds the folder for one process, from entering to leaving.
 
-    def __init__(self, folder: Path, bins: Bins, checksum: str, limits: str) -> None:
+    `may_follow` says whether the present plan and limits are those of a run.
+    """
+
+    def __init__(self, folder: Path, bins: Bins, may_follow: Callable[[Run], bool]) -> None:
         from filelock import FileLock
 
         self.folder, self._bins = folder, bins
-        self._terms = (checksum, limits)
+        self._may_follow = may_follow
         self._lock = FileLock(folder / "lot.lock", timeout=2)
         self._stdf: LotFile | None = None
         # The last verdict of each serial number, and how many stand at each verdict.
@@ -102,7 +106,7 @@ class Lot:
         self.verdicts, self.counts, self.tests = {}, Counter(), 0
         for row in rows:
             self._note(row["serial"], row["verdict"])
-        if rows and (rows[0]["checksum"], rows[0]["limits"]) != self._terms:
+        if rows and not self._may_follow(read_run(self.folder / rows[-1]["run"])):
             raise InputError(f"{self.folder} was begun with another plan or other limits; name another lot")
 
     def add(self, run: Run) -> None:
@@ -112,6 +116,13 @@ class Lot:
             self._stdf.add(unit_of(run))
             _write_rows(self.folder / UNITS_FILE, "a", [_row(run)])
         self._note(run.info.serial, run.verdict)
+
+    def yield_text(self) -> str:
+        """Each serial number counts once, by its last test. One without a verdict is neither good nor bad."""
+        good, judged = self.counts["pass"], self.counts["pass"] + self.counts["fail"]
+        text = f"yield {good} of {judged}" + (f", {good / judged:.1%}" if judged else "")
+        undecided = self.counts.total() - judged
+        return text + f"; {undecided} without a verdict" * bool(undecided)
 
     def _note(self, serial: str, verdict: str) -> None:
         if serial in self.verdicts:
@@ -132,7 +143,7 @@ class Lot:
 
     def _rebuild(self, folders: Iterable[Path]) -> None:
         # Each run is read again when its turn comes, so that a large lot is never in memory.
-        ordered = [folder for _, folder in sorted((started_at(read_run(each)), each) for each in folders)]
+        ordered = [folder for _, folder in sorted((order_of(read_run(each)), each) for each in folders)]
         (self.folder / UNITS_FILE).unlink(missing_ok=True)
         rows = []
 

@@ -76,3 +76,16 @@ class Scanner:
         except OSError as error:
             raise BenchError(f"the scanner on {self._port.port} is lost: {error}") from None
         return code.decode("utf-8", "backslashreplace")
+
+
+def drop_typed_ahead() -> None:
+    """An Enter pressed twice must not power the board while the operator's hands are on it."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -52,6 +52,7 @@ def present(result: Result, case: Case, info: RunInfo) -> None:
     labels = [label for label in result.get("labels", []) if label["name"] not in _OWN_LABELS]
     labels += _pairs([*zip(_OWN_LABELS[:3], path, strict=False), *zip(_OWN_LABELS[3:6], path, strict=False)])
     labels += _pairs([("package", info.part)] + [("tag", "SIMULATED")] * info.simulated)
+    labels += _pairs([("tag", "PARTIAL")] * bool(info.partial))
     labels += _pairs([(CASE_LABEL, name) for name in dict.fromkeys(map(case_of, case.measurements))])
     parameters = _pairs([*case.parameters.items()] + [("serial", info.serial)] * bool(info.serial))
     worst = min(case.measurements, key=badness, default=None)

@@ -48,7 +48,8 @@ def describe_folder(folder: Path, infos: Sequence[RunInfo]) -> None:
 def report_name(infos: Sequence[RunInfo]) -> str:
     """In plain characters only: it passes through the generator's command line and templates."""
     parts = ", ".join(dict.fromkeys(re.sub(r"[^A-Z0-9.-]+", " ", info.part.upper()) for info in infos))
-    return f"Report on {parts}" + (" - SIMULATED" if any(info.simulated for info in infos) else "")
+    simulated, partial = any(info.simulated for info in infos), any(info.partial for info in infos)
+    return f"Report on {parts}" + " - SIMULATED" * simulated + " - PARTIAL" * partial
 
 
 def _environment(infos: Sequence[RunInfo]) -> dict[str, str]:
@@ -60,6 +61,7 @@ def _environment(infos: Sequence[RunInfo]) -> dict[str, str]:
             "Serial": info.serial,
             "Lot": info.lot,
             "Plan": info.plan,
+            "PARTIAL": info.partial,
             "Checksum": info.checksum[:23],
             "Seed": "" if info.seed is None else str(info.seed),
             "Forced in the model": ", ".join(f"{spec}={value}" for spec, value in info.sim_set.items()),

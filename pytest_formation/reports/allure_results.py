@@ -1,18 +1,22 @@
-"""The Allure results of several runs, gathered so that none hides or flatters another."""
+"""A run's Allure results, which follow its ledger, and those of several runs gathered for one report."""
 
+import hashlib
 import json
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from ..errors import InputError
+from ..results.cases import CaseState
+from ..results.info import RunInfo
 from ..results.measurement import Measurement, Trace
 from ..results.outcome import outcomes
 from ..results.run import Run
-from ..results.summary import coverage
+from ..results.summary import coverage, reason_of
 from .allure_case import CASE_LABEL, INTERRUPTED, Case, Result, case_of, make_unique, present
 from .allure_folder import describe_folder
 from .plot import plot
@@ -20,6 +24,60 @@ from .plot import plot
 RESULTS_FOLDER = "allure-results"
 # A browser cannot hold many more in a single file.
 MOST_CASES = 10_000
+_VERDICT = "Verdict of the whole run"
+
+
+class RunResults:
+    """One run's results in a folder that others may share. A later try replaces a case's file."""
+
+    def __init__(self, folder: Path, run_name: str) -> None:
+        self.folder, self._prefix = folder, _digest(run_name)
+
+    def begin(self, info: RunInfo, cases: Iterable[CaseState] = (), reason: str = "") -> None:
+        """From here until `complete`, even after a kill, the results say that the run did not finish."""
+        describe_folder(self.folder, [info])
+        standing = {self._path(case.key) for case in cases if case.state != "due"}
+        for path in set(self.folder.glob(f"{self._prefix}-*-result.json")) - standing:
+            path.unlink()
+        self.write(_VERDICT, _verdict_result(info, "broken", reason or f"{INTERRUPTED}: it has not finished"))
+
+    def write(self, key: str, result: Result) -> None:
+        draft = self._path(key).with_suffix(".tmp")
+        draft.write_text(json.dumps({"uuid": str(uuid.uuid4()), **result}), encoding="ascii")
+        draft.replace(self._path(key))
+
+    def complete(self, run: Run) -> None:
+        """Add what no test reported, and leave the verdict only where the cases do not show it."""
+        describe_folder(self.folder, [run.info])
+        states = {case.key: case.state for case in run.cases()}
+        rows: dict[str, list[Measurement]] = {}
+        for row in run.measurements:
+            rows.setdefault(row.test or row.spec, []).append(row)
+        taken: dict[str, int] = {}
+        for key, its_rows in rows.items():
+            if not self._path(key).exists():
+                result = _new_result(run, status_of(states.get(key, "error")))
+                present(result, replace(_case(its_rows[0]), measurements=its_rows), run.info)
+                make_unique(result, taken)
+                self.write(key, result)
+        if run.verdict in ("pass", "fail"):
+            self._path(_VERDICT).unlink(missing_ok=True)
+        else:
+            self.write(_VERDICT, _verdict(run))
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{self._prefix}-{_digest(key)}-result.json"
+
+
+def status_of(state: str) -> str:
+    """Of a case that has ended in this state."""
+    return {"measured": "passed", "idle": "passed", "failed": "failed", "excused": "skipped"}.get(
+        state, "broken"
+    )
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
 
 def gather(runs: Sequence[Run], folder: Path) -> None:
@@ -28,13 +86,17 @@ def gather(runs: Sequence[Run], folder: Path) -> None:
     abridged = is_abridged(runs)
     taken: dict[str, int] = {}
     for run in runs:
-        stored = list(_stored(run, "result"))
+        stored = [result for result in _stored(run, "result") if result.get("name") != _VERDICT]
         results = [*stored, *_unreported(run, stored, folder, abridged)]
         shown = {result.get("status") for result in results} & {"failed", "broken"}
         if abridged:
             results = [result for result in results if result.get("status") in shown]
-        # A run that was cut short, or failed outside its tests, must not look all green.
-        if abridged or not results or run.verdict == "aborted" or (run.verdict != "pass" and not shown):
+        if (
+            abridged
+            or not results
+            or run.verdict in ("error", "aborted")
+            or (run.verdict == "fail" and not shown)
+        ):
             results.append(_verdict(run))
         for result in results:
             make_unique(result, taken)
@@ -96,13 +158,18 @@ def _case(measurement: Measurement) -> Case:
 
 def _verdict(run: Run) -> Result:
     status = {"pass": "passed", "fail": "failed"}.get(run.verdict, "broken")
-    measured = coverage(outcomes(run.info.table, run.measurements))
-    result = _new_result(run, status)
+    measured = coverage(outcomes([run]))
+    cause = INTERRUPTED if run.verdict == "aborted" else f"The run's verdict is {run.verdict}"
+    message = f"{cause}: {measured}" + f"; {reason_of(run)}" * (run.verdict != "aborted")
     facts = {"Run": run.folder.name, "Verdict": run.verdict, "Coverage": measured}
-    present(result, Case("run", "Run", "", "Verdict of the whole run", facts=facts), run.info)
-    if run.verdict != "pass":
-        cause = INTERRUPTED if run.verdict == "aborted" else f"The run's verdict is {run.verdict}"
-        result["statusDetails"] = {"message": f"{cause}: {measured}"}
+    return _new_result(run, status) | _verdict_result(
+        run.info, status, message * (status != "passed"), **facts
+    )
+
+
+def _verdict_result(info: RunInfo, status: str, message: str, **facts: str) -> Result:
+    result: Result = {"status": status, "statusDetails": {"message": message}}
+    present(result, Case("run", "Run", "", _VERDICT, facts=facts), info)
     return result
 
 

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..results import wording
 from ..results.measurement import Measurement, Trace
+from ..results.order import order_of
 from ..results.outcome import SEVERITY, Outcome, by_section, outcomes
 from ..results.run import Run
 from ..results.summary import coverage
@@ -53,13 +54,13 @@ class _Sheet:
         self.verdicts = Counter(run.verdict for run in runs)
         self.limits_differ = len({(run.info.checksum, run.info.table) for run in runs}) > 1
         self._runs_by_measurement = {id(each): run for run in runs for each in run.measurements}
-        # Where the tables differ, the latest run's wording wins.
-        table = {row.spec: row for run in runs for row in run.info.table}
-        self.results = outcomes(table.values(), (each for run in runs for each in run.measurements))
+        self.results = outcomes(runs)
+        self.partial = list(dict.fromkeys(filter(None, (run.info.partial for run in runs))))
         self.numbers = {(each.row, each.in_table): number for number, each in enumerate(self.results)}
         self.coverage = coverage(self.results)
         # A few chosen entries, or a set of curves, would be lost in an otherwise empty table.
-        sparse = 4 * sum(each.in_table and bool(each.measurements) for each in self.results) < len(table)
+        table = [each for each in self.results if each.in_table]
+        sparse = 4 * sum(bool(each.measurements) for each in table) < len(table)
         self.sections = by_section(each for each in self.results if each.measurements or not sparse)
         counts = Counter(each.verdict for each in self.results)
         self.tally = {verdict: counts[verdict] for verdict in SEVERITY if counts[verdict]}
@@ -81,6 +82,8 @@ class _Sheet:
         for outcome in self.results:
             lacking = [each for each in outcome.measurements if each.verdict in ("error", "not_measured")]
             reasons = [(str(each.verdict), each.note or "no reason was recorded") for each in lacking]
+            if outcome.verdict == "partial":
+                reasons = [("partial", f"some of its cases were not selected for the run{cut_short}")]
             if not outcome.measurements:
                 reasons = [("not_run", f"not selected for the run{cut_short}")]
             for reason in dict.fromkeys(reasons):
@@ -111,7 +114,7 @@ class _Sheet:
 def measured_datasheet(runs: Sequence[Run]) -> str:
     """The page for these runs, with a sheet for each part."""
     by_part: dict[str, list[Run]] = {}
-    for run in sorted(runs, key=lambda run: run.started):
+    for run in sorted(runs, key=order_of):
         by_part.setdefault(run.info.part, []).append(run)
     templates = Environment(
         loader=PackageLoader(__package__),

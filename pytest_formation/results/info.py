@@ -75,6 +75,9 @@ class RunInfo:
     seed: int | None = None
     # The true values forced on a simulated specimen, by entry. One may follow a rail: `AVCC - 2`.
     sim_set: Mapping[str, float | str] = field(default_factory=dict)
+    sim_faults: tuple[str, ...] = ()
+    # Why the run covers less than its plan; empty if it does not.
+    partial: str = ""
     table: tuple[TableRow, ...] = ()
 
 

@@ -150,7 +150,7 @@ def _judged(row: Measurement, reading_si: Reading | None, allowed: float) -> Mea
     try:
         value, spread = _denoised(nominal(reading_si) / factor), _denoised(expanded(reading_si) / factor)
     except (TypeError, ValueError, OverflowError):
-        return _noted(row, f"the reading is not a number: {reading_si!r:.80}")
+        return _noted(row, f"the reading is not a real number: {reading_si!r:.80}")
     if not math.isfinite(value):
         return _noted(row, f"the reading is {value}")
     if not math.isfinite(spread):

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 Verdict = Literal["pass", "fail", "marginal", "typical", "error", "not_measured"]
+# The verdicts that condemn a part.
+FAILING = ("fail", "marginal")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Measurement:
     seconds: float = 0.0
     # The scale of its limits, with which uncertainty and margin are compared: see `judge.tolerance`.
     tolerance: float | None = None
+    # The key, in the run's ledger, of the test that made it.
+    test: str = ""
 
     @property
     def margin(self) -> float | None:

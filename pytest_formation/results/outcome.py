@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from .info import TableRow
-from .measurement import Measurement, Verdict
+from .cases import incomplete_entries
+from .info import RunVerdict, TableRow
+from .measurement import Measurement
+from .run import Run
 
 # Worst first. An entry with a case missing is not measured, whatever its other cases did.
-SEVERITY: tuple[Verdict, ...] = ("fail", "error", "marginal", "not_measured", "pass", "typical")
+SEVERITY = ("fail", "error", "marginal", "not_measured", "partial", "pass", "typical")
 
 
 @dataclass(frozen=True)
@@ -18,19 +20,23 @@ class Outcome:
     row: TableRow
     measurements: Sequence[Measurement]
     in_table: bool
+    # Whether every case that its plan has for it has ended with a result.
+    has_all_cases: bool = True
 
     @property
     def worst(self) -> Measurement:
         return min(self.measurements, key=badness)
 
     @property
-    def verdict(self) -> Verdict | None:
-        return self.worst.verdict if self.measurements else None
+    def verdict(self) -> str | None:
+        """The worst case's, or `partial` where those that were measured are good but others are lacking."""
+        worst = self.worst.verdict if self.measurements else None
+        return "partial" if worst in ("pass", "typical") and not self.has_all_cases else worst
 
     @property
     def measured(self) -> bool:
         verdicts = {measurement.verdict for measurement in self.measurements}
-        return bool(verdicts) and not verdicts & {"error", "not_measured"}
+        return self.has_all_cases and bool(verdicts) and not verdicts & {"error", "not_measured"}
 
 
 def badness(measurement: Measurement) -> tuple[int, float]:
@@ -41,18 +47,28 @@ def badness(measurement: Measurement) -> tuple[int, float]:
     return SEVERITY.index(measurement.verdict), math.inf if closeness is None else closeness
 
 
-def outcomes(table: Iterable[TableRow], measurements: Iterable[Measurement]) -> list[Outcome]:
+def outcomes(runs: Sequence[Run]) -> list[Outcome]:
     """The table's entries in their order, then the checks in the order in which they were made."""
-    rows = {row.spec: row for row in table}
+    # Where the tables differ, the last run's wording wins.
+    rows = {row.spec: row for run in runs for row in run.info.table}
+    whole = set().union(
+        *({row.spec for row in run.measurements} - incomplete_entries(run.cases()) for run in runs)
+    )
     entries: dict[str, list[Measurement]] = {spec: [] for spec in rows}
     checks: dict[str, list[Measurement]] = {}
-    for measurement in measurements:
+    for measurement in (each for run in runs for each in run.measurements):
         listed = measurement.spec in rows and measurement.kind != "check"
         (entries if listed else checks).setdefault(measurement.spec, []).append(measurement)
     return [
-        *(Outcome(rows[spec], cases, True) for spec, cases in entries.items()),
+        *(Outcome(rows[spec], cases, True, spec in whole) for spec, cases in entries.items()),
         *(Outcome(_row_of(cases), cases, False) for cases in checks.values()),
     ]
+
+
+def deciding_row(verdict: RunVerdict, measurements: Sequence[Measurement]) -> Measurement | None:
+    """The first row of the kind that gave a unit its verdict."""
+    kinds = {"fail": ("fail", "marginal"), "error": ("error", "not_measured")}.get(verdict, ())
+    return next((row for kind in kinds for row in measurements if row.verdict == kind), None)
 
 
 def by_section(results: Iterable[Outcome]) -> dict[str, list[Outcome]]:

@@ -6,14 +6,17 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
+from ..uncertainty import nominal
 from .info import RunInfo
 from .measurement import Measurement, Trace, Verdict
 
-COLUMNS = (
+# Every run has these. Release 0.1.0 wrote no more.
+FIRST_COLUMNS = (
     *("part", "serial", "lot", "spec", "parameter", "conditions", "temperature_c", "value", "uncertainty"),
     *("unit", "min", "typ", "max", "verdict", "simulated", "section", "kind", "case", "relation", "note"),
     *("seconds", "tolerance"),
 )
+COLUMNS = (*FIRST_COLUMNS, "partial", "test")
 _NUMBERS = ("temperature_c", "value", "uncertainty", "min", "typ", "max", "seconds", "tolerance")
 _TEXTS = ("spec", "parameter", "conditions", "unit", "verdict", "section", "kind", "case", "relation", "note")
 
@@ -35,12 +38,13 @@ def unguard(cell: str) -> str:
 
 def to_row(info: RunInfo, measurement: Measurement) -> list[str]:
     """The cells under `COLUMNS`."""
-    cells = {name: guard(getattr(measurement, name)[:_LONGEST_CELL]) for name in _TEXTS}
+    cells = {name: guard(getattr(measurement, name)[:_LONGEST_CELL]) for name in (*_TEXTS, "test")}
     cells |= {name: guard(getattr(info, name)[:_LONGEST_CELL]) for name in ("part", "serial", "lot")}
     for name in _NUMBERS:
         number = getattr(measurement, name)
         cells[name] = "" if number is None else repr(float(number)).removesuffix(".0")
     cells["simulated"] = "true" if info.simulated else "false"
+    cells["partial"] = "true" if info.partial else "false"
     return [cells[name] for name in COLUMNS]
 
 
@@ -57,16 +61,17 @@ def from_row(cells: Mapping[str, str]) -> Measurement:
         raise ValueError(f"verdict '{fields['verdict']:.40}' is none of {', '.join(get_args(Verdict))}")
     if fields["relation"] not in ("", ">=", "<="):
         raise ValueError(f"relation '{fields['relation']:.40}' is neither >= nor <=")
-    return Measurement(**fields)
+    return Measurement(**fields, test=unguard(cells.get("test", "")))
 
 
-def trace_to_line(case: str, trace: Trace) -> str:
+def trace_to_line(case: str, trace: Trace, test: str = "") -> str:
     """One line of JSON. A sample that is not finite becomes null."""
     curves = {name: {"x": _to_json(xs), "y": _to_json(ys)} for name, (xs, ys) in trace.curves.items()}
     for name, curve in curves.items():
         if len(curve["x"]) != len(curve["y"]):
             raise ValueError(f"curve '{name}' of '{trace.title}' has unequal numbers of x and y values")
-    return json.dumps({"case": case, **vars(trace), "curves": curves}, separators=(",", ":")) + "\n"
+    data = {"case": case, "test": test, **vars(trace), "curves": curves}
+    return json.dumps(data, separators=(",", ":")) + "\n"
 
 
 def trace_from_line(line: str) -> tuple[str, Trace]:
@@ -82,9 +87,7 @@ def trace_from_line(line: str) -> tuple[str, Trace]:
 
 
 def _to_json(samples: Sequence[float]) -> list[float | None]:
-    # A plan may hand over readings that carry an uncertainty.
-    numbers = (float(getattr(sample, "nominal_value", sample)) for sample in samples)
-    return [number if math.isfinite(number) else None for number in numbers]
+    return [number if math.isfinite(number) else None for number in map(nominal, samples)]
 
 
 def _from_json(samples: Sequence[float | None]) -> list[float]:

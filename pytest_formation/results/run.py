@@ -3,23 +3,26 @@
 import csv
 import io
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..errors import InputError
+from .cases import CaseState, case_from_line
 from .info import Bin, RunInfo, RunVerdict
 from .measurement import Measurement, Trace
-from .rows import COLUMNS, from_row, trace_from_line
+from .rows import FIRST_COLUMNS, from_row, trace_from_line
 
 FORMAT = 1
 RUN_FILE = "run.json"
 MEASUREMENTS_FILE = "measurements.csv"
 TRACES_FILE = "traces.jsonl"
+LEDGER_FILE = "ledger.jsonl"
 
 _LARGEST_FILE = 256 * 2**20
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +37,17 @@ class Run:
     versions: Mapping[str, str] = field(default_factory=dict)
     # Only a finished run of the production plan has one.
     bin: Bin | None = None
+    # Its start in seconds since 1970, moved past the unit's earlier runs if the clock had gone back.
+    order: float | None = None
 
     def traces(self) -> list[tuple[str, Trace]]:
         """Each trace with its case. They can be large, so they are read only when asked for."""
-        path = self.folder / TRACES_FILE
-        traces = []
-        # What follows the last newline is a line that a kill cut short.
-        for number, line in enumerate(_text(path).split("\n")[:-1] if path.exists() else [], 1):
-            try:
-                traces.append(trace_from_line(line))
-            except ValueError as error:
-                raise InputError(f"{path}, line {number}: {error}") from None
-        return traces
+        return read_lines(self.folder / TRACES_FILE, trace_from_line)
+
+    def cases(self) -> list[CaseState]:
+        """How each case that was due has ended. A run of release 0.1.0 does not say."""
+        lines = read_lines(self.folder / LEDGER_FILE, case_from_line)
+        return list({case.key: case for case in lines}.values())
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class _Outcome:
     started: str = ""
     rows: int | None = None
     bin: Bin | None = None
+    order: float | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -76,6 +79,7 @@ def read_run(folder: Path) -> Run:
         outcome.started,
         outcome.versions,
         outcome.bin,
+        outcome.order,
     )
 
 
@@ -92,6 +96,18 @@ def find_runs(paths: Iterable[Path]) -> list[Path]:
         for file in files:
             found.setdefault(file.parent.resolve(), file.parent)
     return list(found.values())
+
+
+def read_lines(path: Path, parse: Callable[[str], _T]) -> list[_T]:
+    """Of a file that a run may not have."""
+    found = []
+    # What follows the last newline is a line that a kill cut short.
+    for number, line in enumerate(_text(path).split("\n")[:-1] if path.exists() else [], 1):
+        try:
+            found.append(parse(line))
+        except ValueError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+    return found
 
 
 def _text(path: Path, errors: str = "strict") -> str:
@@ -139,7 +155,7 @@ def _read_rows(path: Path, unfinished: bool) -> tuple[Measurement, ...]:
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     # A spreadsheet that saves the file also rounds its values, so it is a record no longer.
-    if rows and (lost := [name for name in COLUMNS if name not in header]):
+    if rows and (lost := [name for name in FIRST_COLUMNS if name not in header]):
         raise InputError(f"{path}, row 1: no column '{lost[0]}', so it has changed since the run wrote it")
     if unfinished and rows and len(rows[-1]) < len(header):
         rows.pop()

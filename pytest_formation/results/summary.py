@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from .outcome import SEVERITY, Outcome, by_section, outcomes
+from .outcome import SEVERITY, Outcome, by_section, deciding_row, outcomes
 from .run import Run
 from .wording import describe, duration_text
 
@@ -22,7 +22,7 @@ class Line(NamedTuple):
 
 def summarize(run: Run) -> list[Line]:
     """A line a section, what failed and by how much, what was not measured and why, and the verdict."""
-    results = outcomes(run.info.table, run.measurements)
+    results = outcomes([run])
     lines = [*_sections(results)]
     lines += _listed("Out of limit", [each for each in results if each.verdict == "fail"], "red")
     lines += _listed("Marginal", [each for each in results if each.verdict == "marginal"], "yellow")
@@ -31,6 +31,14 @@ def summarize(run: Run) -> list[Line]:
     lines += [Line("")] if lines else []
     lines += _closing(run, results)
     return [Line(printable(text), style) for text, style in lines]
+
+
+def reason_of(run: Run) -> str:
+    """Why a unit is not good, in one line."""
+    row = deciding_row(run.verdict, run.measurements)
+    if row is None:
+        return "" if run.verdict == "pass" else "the test did not finish"
+    return f"{row.case or row.spec}: {describe(row)}"
 
 
 def coverage(results: Sequence[Outcome]) -> str:
@@ -52,7 +60,7 @@ def _sections(results: Sequence[Outcome]) -> Iterator[Line]:
     for name, members in sections.items():
         counts = Counter(each.verdict for each in members)
         tally = ", ".join(f"{counts[kind]} {kind.replace('_', ' ')}" for kind in SEVERITY if counts[kind])
-        style: Style = "yellow" if counts["marginal"] or counts["not_measured"] else "green"
+        style: Style = "yellow" if counts.keys() & {"marginal", "not_measured", "partial"} else "green"
         style = "red" if counts["fail"] or counts["error"] else style
         measured = f"{sum(each.measured for each in members)}/{len(members)}"
         yield Line(f"{name:<{width}}  {measured:>7}  {tally}", style)
@@ -89,10 +97,13 @@ def _closing(run: Run, results: Sequence[Outcome]) -> Iterator[Line]:
     info = run.info
     unit = [info.part, info.serial and f"serial {info.serial}", info.lot and f"lot {info.lot}"]
     verdict = run.verdict.upper() + (" (SIMULATED)" if info.simulated else "")
-    facts = f"{coverage(results)}, station time {duration_text(run.station_seconds)}"
+    facts = "partial, " * bool(info.partial)
+    facts += f"{coverage(results)}, station time {duration_text(run.station_seconds)}"
     style: Style = "green" if run.verdict == "pass" else "red"
     facts += f", bin {run.bin.hard}/{run.bin.soft} {run.bin.name}" if run.bin else ""
     yield Line(f"{verdict}  {', '.join(filter(None, unit))}: {facts}", style)
+    if info.partial:
+        yield Line(f"PARTIAL: {info.partial}", "yellow")
     if info.simulated:
         seed = "" if info.seed is None else f" (seed {info.seed})"
         yield Line(f"SIMULATED: these values come from a model{seed}, not from a part", "yellow")

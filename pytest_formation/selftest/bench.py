@@ -1,15 +1,12 @@
 """Runs an entry's tests on one specimen after another, and sets each result beside the truth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-
-import pytest
 
 from ..datasheet.entry import Entry
 from ..datasheet.level import Level
-from ..plugin.collection import entry_of
-from ..plugin.repeat import run_test
-from ..plugin.session import Session
+from ..executive.open_bench import OpenBench
+from ..executive.unit import Tests, Unit
 from ..results.measurement import Measurement
 from ..simulation.models.specimen import End, Key
 
@@ -33,31 +30,27 @@ class Result:
 
 
 class TrialBench:
-    def __init__(self, session: Session, items: Sequence[pytest.Item]) -> None:
-        assert session.simulation is not None
-        self._session, self._simulation = session, session.simulation
-        self.part = session.part
-        self.items: dict[str, list[pytest.Item]] = {}
-        for item in items:
-            if entry := entry_of(item):
-                self.items.setdefault(entry.spec, []).append(item)
-        self._in_order = items
+    def __init__(self, bench: OpenBench, tests: Tests) -> None:
+        assert bench.simulation is not None
+        self._bench, self._simulation, self._tests = bench, bench.simulation, tests
+        self.part = bench.part
 
     def insert(self, seed: int, settings: Mapping[Key, Level] | None = None) -> None:
         self._simulation.insert(seed, settings)
 
     def measure(self, spec: str | None = None, attempt: int = 0) -> list[Result]:
         """One entry's cases, or the whole plan. Each `attempt` has other noise and other bench errors."""
-        self._session.readings.clear()
-        if attempt != self._session.attempt:
-            self._session.attempt = attempt
+        if attempt != self._bench.attempt:
+            self._bench.attempt = attempt
             self._simulation.chance.redraw(attempt)
             self.insert(self._simulation.specimen.seed, self._simulation.specimen.settings)
+        cases = {key: case for key, case in self._tests.entries.items() if case and spec in (None, case.spec)}
+        unit = Unit(self._bench, [due for due in self._tests.due if due.key in cases], never_stops=True)
+        self._tests.run(unit, list(cases))
         results = []
-        for item in self._in_order if spec is None else self.items[spec]:
-            case = entry_of(item)
-            for row in run_test(item):
-                if case is not None and (row.kind != "check" or row.verdict in ("fail", "error")):
+        for key, case in cases.items():
+            for row in unit.ledger.rows[key]:
+                if row.kind != "check" or row.verdict in ("fail", "error"):
                     end: End = (
                         "min" if row.case.endswith("-min") else "max" if row.case.endswith("-max") else None
                     )

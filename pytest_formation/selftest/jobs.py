@@ -6,7 +6,7 @@ from functools import partial
 from multiprocessing import get_context
 from typing import TypeVar
 
-from ..plugin.repeat import with_plan
+from ..plugin.embedded import with_plan
 from .bench import TrialBench
 from .proof import Proof, prove
 from .specimens import Study, study_specimen
@@ -46,9 +46,9 @@ def _study_seed(part: str, plan: str, specs: Sequence[str], seed: int) -> Study:
 def _on_bench(
     part: str, plan: str, specs: Sequence[str], seed: int, work: Callable[[TrialBench], _Result]
 ) -> _Result:
-    arguments = [f"--dut={part}", "--simulate", f"--dut-plan={plan}", f"--sim-seed={seed}"]
+    arguments = [f"--dut-part={part}", "--dut-simulate", f"--dut-plan={plan}", f"--sim-seed={seed}"]
     arguments += [f"--dut-spec={spec}" for spec in specs]
-    return with_plan(arguments, lambda session, items: work(TrialBench(session, items)))
+    return with_plan(arguments, lambda bench, tests: work(TrialBench(bench, tests)))
 
 
 def _each(work: Callable[[_Task], _Result], tasks: Sequence[_Task], jobs: int) -> Iterator[_Result]:

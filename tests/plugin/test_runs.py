@@ -129,12 +129,13 @@ def test_a_stuck_relay_that_reads_as_a_perfect_part_is_a_bench_error(user_pytest
     assert message in run.rows[-1]["note"]
 
 
-def test_last_failed_reruns_only_the_failures(user_pytest, tmp_path):
+def test_last_failed_reruns_only_the_failures_and_passes_no_unit(user_pytest, tmp_path):
     options = ("--dut=ad8450", "--dut-spec=opamp.offset", "--dut-spec=reference.error")
     assert user_pytest(*options, "--sim-set=opamp.offset=200").status == 1
     again = user_pytest(*options, "--lf")
-    assert again.status == 0
-    assert {row["spec"] for row in again.rows} == {"opamp.offset"}
+    assert (again.status, again.about["verdict"]) == (1, "error")
+    assert again.verdicts("opamp.offset") == {"pass"}
+    assert again.verdicts("reference.error") == {"not_measured"}
 
 
 def test_collecting_touches_no_bench_and_writes_nothing(user_pytest, tmp_path):
@@ -199,5 +200,5 @@ def test_without_dut_nothing_changes(user_pytest, tmp_path):
         "        with pytest.raises(pytest.FixtureLookupError):\n"
         "            request.getfixturevalue(name)\n"
     )
-    assert user_pytest().status == 0
+    assert user_pytest("-p", "no:check").status == 0
     assert not (tmp_path / "results").exists()

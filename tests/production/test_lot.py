@@ -9,8 +9,8 @@ from itertools import count
 import pytest
 from Semi_ATE import STDF
 
-from pytest_formation.plugin import line
-from pytest_formation.production.lot import lot_folder
+from pytest_formation.executive.unit import Unit
+from pytest_formation.production.lot import Lot, lot_folder
 from pytest_formation.production.serials import Scanner
 
 
@@ -151,25 +151,21 @@ def test_a_killed_lot_resumes_with_the_unit_that_was_cut_short(lot, edit, vref, 
 
 
 def test_the_bench_is_off_between_units_and_after_a_signal(lot, monkeypatch):
-    driving, run_unit, add = [], line.run_unit, line.Lot.add
-    sessions = []
+    driving, units, end, add = [], {}, Unit.end, Lot.add
 
-    def stopped_in_the_second(session, items, unit, advance):
-        sessions.append(session)
-        return run_unit(
-            session,
-            items,
-            unit,
-            advance if len(sessions) < 2 else lambda: signal.raise_signal(signal.SIGTERM),
-        )
+    def stopped_in_the_second(unit, ended):
+        end(unit, ended)
+        units[unit] = unit.bench.simulation.world
+        if len(units) == 2:
+            signal.raise_signal(signal.SIGTERM)
 
     def look(self, run):
-        world = sessions[-1].simulation.world
+        (world,) = set(units.values())
         driving.append([*world.closed, *(port for port, leads in world.leads.items() if leads.is_driving)])
         add(self, run)
 
-    monkeypatch.setattr(line, "run_unit", stopped_in_the_second)
-    monkeypatch.setattr(line.Lot, "add", look)
+    monkeypatch.setattr(Unit, "end", stopped_in_the_second)
+    monkeypatch.setattr(Lot, "add", look)
     done = lot("--count=3")
     assert (done.status, [unit["verdict"] for unit in done.units]) == (130, ["pass", "aborted"])
     assert driving == [[], []]

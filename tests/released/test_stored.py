@@ -267,7 +267,6 @@ def test_the_recording_replays_to_the_recorded_values(release, tmp_path, user_py
         assert float(replayed[row["case"]]["value"]) == pytest.approx(float(row["value"]), rel=1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="the message does not name the release yet")
 def test_a_recording_of_other_commands_names_the_release_that_replays_it(release, tmp_path, user_pytest):
     traffic = gzip.decompress((tmp_path / "finished.jsonl.gz").read_bytes())
     altered = traffic.replace(b"READ?", b"MEAS?", 1)

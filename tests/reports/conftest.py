@@ -32,7 +32,7 @@ INFO = RunInfo(
 def make_run(tmp_path):
     """Records a small run under tmp_path/results. The offset is in µV."""
 
-    def make(offset=20.0, verdict="pass", note="no chamber", **info):
+    def make(offset=20.0, verdict=None, note="no chamber", **info):
         record = RunRecord(tmp_path / "results", replace(INFO, **info))
         record.add(judge(OFFSET, ufloat(offset * 1e-6, 0.7e-6), {}))
         for case, decibels in zip(CMRR.cases(), (112, 100.6), strict=True):
@@ -47,6 +47,6 @@ def make_run(tmp_path):
                 "Gain", "Frequency / Hz", "Gain / dB", curves, log_x=True, figure=f"Figure {number}"
             )
             record.add_trace("gain", figure)
-        return record.finish(verdict, 12.0)
+        return record.finish(verdict or ("fail" if offset > 100 else "pass"), 12.0)
 
     return make

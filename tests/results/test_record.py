@@ -98,7 +98,9 @@ def test_the_formula_guard_holds_and_can_be_undone(text):
 def test_a_pass_that_the_rows_contradict_is_not_stored(tmp_path, verdict):
     record = RunRecord(tmp_path, INFO)
     record.add(replace(GOOD, verdict=verdict))
-    assert record.finish("pass", 0).verdict == read_run(record.folder).verdict == verdict
+    with pytest.raises(ValueError, match="not all of its measurements"):
+        record.finish("pass", 0)
+    assert read_run(record.folder).verdict == "aborted"
 
 
 def test_a_full_disk_is_never_a_pass_even_if_it_clears(tmp_path, monkeypatch):

@@ -16,7 +16,7 @@ from .units import spelled, to_base
 Record = tuple[str, Fields]
 
 EXECUTIVE = "pytest-formation"
-SIMULATED = "SIMULATED"
+SIMULATED, PARTIAL = "SIMULATED", "PARTIAL"
 
 # The bins of a unit that is given none.
 GOOD_BIN, FAILED_BIN, NO_VERDICT_BIN = 1, 2, 0
@@ -66,6 +66,8 @@ class Unit:
     # Whether it supersedes an earlier test of this serial.
     retest: bool = False
     seconds: float = 0.0
+    # Why the test covers less than its plan.
+    partial: str = ""
 
 
 def number_of(case: str) -> int:
@@ -132,7 +134,7 @@ def unit_records(unit: Unit, *, simulated: bool) -> list[Record]:
         "Y_COORD": NO_COORDINATE,
         "TEST_T": min(round(unit.seconds * 1000), 0xFFFFFFFF),
         "PART_ID": unit.serial,
-        "PART_TXT": SIMULATED if simulated else "",
+        "PART_TXT": " ".join([SIMULATED] * simulated + [f"{PARTIAL}: {unit.partial}"] * bool(unit.partial)),
     }
     numbers = _numbers(unit.measurements)
     tests = [("PTR", place | _parametric(each, numbers[case_of(each)])) for each in unit.measurements]

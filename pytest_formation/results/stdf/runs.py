@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 from ...errors import InputError
+from ..order import order_of
 from ..run import Run, read_run
 from .records import Heading, Unit
 from .writer import write_stdf
@@ -23,7 +23,7 @@ def heading_of(run: Run) -> Heading:
         operator=info.operator,
         plan=info.plan,
         revision=info.checksum,
-        started=started_at(run),
+        started=order_of(run),
     )
 
 
@@ -36,19 +36,12 @@ def unit_of(run: Run) -> Unit:
         seconds=run.station_seconds,
         site=run.info.site,
         retest=run.info.retest,
+        partial=run.info.partial,
     )
     if run.bin is None:
         return unit
     # Units that fail for many reasons share a hard bin, which so has no one name.
     return replace(unit, hard_bin=run.bin.hard, soft_bin=run.bin.soft, soft_bin_name=run.bin.name)
-
-
-def started_at(run: Run) -> float:
-    """Seconds since 1970, or 0 if the run does not say."""
-    try:
-        return datetime.fromisoformat(run.started).timestamp()
-    except ValueError:
-        return 0.0
 
 
 def write_run_stdf(run: Run, unit: Unit | None = None) -> Path:
@@ -60,7 +53,7 @@ def write_run_stdf(run: Run, unit: Unit | None = None) -> Path:
 def rebuild_lot(path: Path, folders: Iterable[Path], to_unit: Callable[[Run], Unit] = unit_of) -> None:
     """Write a lot's file afresh from its run folders, oldest first, with a repeated serial as a retest."""
     # Each run is read twice, so that a large lot is never in memory.
-    ordered = sorted((started_at(read_run(folder)), folder) for folder in folders)
+    ordered = sorted((order_of(read_run(folder)), folder) for folder in folders)
     if not ordered:
         raise InputError(f"{path}: there is no run to rebuild it from")
     first = read_run(ordered[0][1])

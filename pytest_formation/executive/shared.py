@@ -16,11 +16,11 @@ class Shared:
     """The `shared` fixture. A reading is known by its method, arguments, rails and temperature."""
 
     def __init__(self, case: Case) -> None:
-        self._case, self._session = case, case.session
+        self._case, self._bench = case, case.bench
 
     def __call__(self, method: Callable[..., Reading], *arguments: Hashable) -> Reading:
         """`method(*arguments)`, measured once for each unit."""
-        return self._at(self._session.dut.bench.celsius, method, arguments)[1]
+        return self._at(self._bench.dut.bench.celsius, method, arguments)[1]
 
     def across(self, method: Callable[..., Reading], *arguments: Hashable) -> list[tuple[Reading, Reading]]:
         """(temperature, reading) at each of a drift's temperatures, going to those that are still missing."""
@@ -33,18 +33,18 @@ class Shared:
         return [self._at(float(celsius), method, arguments) for celsius in entry.sweeps["temperature"]]
 
     def _at(self, celsius: float, method: Callable[..., Reading], arguments: tuple[Hashable, ...]) -> Any:
-        session, dut = self._session, self._session.dut
-        rails = session.part.supply_set(self._case.entry)
+        bench, dut, readings = self._bench, self._bench.dut, self._case.unit.readings
+        rails = bench.part.supply_set(self._case.entry)
         conditions = (arguments, tuple(rails.items()), celsius)
-        key = (method, conditions, dut.pace)
-        if key not in session.readings:
+        key = (method, conditions, dut.pace, self._case.turn)
+        if key not in readings:
             dut.reset()
             dut.set_temperature(celsius)
             dut.bench.wanted_rails = dict(rails)
-            session.begin_episode(f"{method.__qualname__}{conditions}")
+            bench.begin_episode(f"{method.__qualname__}{conditions}{self._case.turn}")
             reading = method(*arguments)
-            session.check_overstress()
+            bench.check_overstress()
             # Only a drift needs the thermocouple, and production has none.
-            measured = celsius if session.options.production else dut.temperature()
-            session.readings[key] = measured, reading
-        return session.readings[key]
+            measured = celsius if bench.request.production else dut.temperature()
+            readings[key] = measured, reading
+        return readings[key]

@@ -1,30 +1,32 @@
 """What a run was asked to do, checked before anything is powered."""
 
 import getpass
+from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from pathlib import Path
-
-import pytest
 
 from ..bench.by_hand import choose_board
 from ..datasheet.entry import Entry
 from ..datasheet.part import Part
 from ..errors import InputError, nearest
 from ..loadboard.board import Board
-from ..parts import find_part, plans
+from ..parts import nested_code, plans
 from ..production.bins import Bins
 from ..production.limits import SiteLimits, load_limits
-from ..production.plan import Plan, load_plan
-from ..results.info import checksum_of
+from ..production.plan import Plan, load_plan, matches
+from ..results.info import checksum_of, table_of
+from ..results.record import release
+from ..results.run import LEDGER_FILE, Run
 from ..station.inventory import Station, find_station, reference_station
 from ..station.replay import Recording
 
 TABLE_PLANS = ("full", "production")
+_BUILT_IN = "pytest_formation.testplans."
 
 
 @dataclass(frozen=True)
-class Options:
+class Request:
     part: Part
     board: Board
     station: Station
@@ -51,11 +53,23 @@ class Options:
     bins: Bins
     keep_going: bool
     operator: str
+    # Of the plan's code and data as they were before any was imported, and of the limits.
+    checksum: str
+    # The aborted run to finish.
+    resume: Path | None
 
-    @property
-    def checksum(self) -> str:
-        """Of the plan and the limits."""
-        return checksum_of(self.part.folder, *filter(None, [self.limits.path]))
+    def is_plan_of(self, run: Run) -> bool:
+        """Whether a lot that ends with this run may go on. An upgrade of this package must not close it."""
+        same_limits = run.info.limits == str(self.limits)
+        if not same_limits or run.info.checksum == self.checksum:
+            return same_limits
+        from_first_release = not (run.folder / LEDGER_FILE).exists()
+        if self.part.package.startswith(_BUILT_IN):
+            upgraded = from_first_release or run.versions.get("pytest-formation") != release()
+            return upgraded and run.info.table == table_of(self.part.entries)
+        # Its checksum left out subfolders and conftest files.
+        files = filter(None, [self.limits.path])
+        return from_first_release and run.info.checksum == checksum_of(self.part.folder, *files)
 
     def includes(self, case: Entry) -> bool:
         """Whether a case of the table belongs to the plan."""
@@ -65,14 +79,30 @@ class Options:
         return self.specs is None or (entry is not None and entry.spec in self.specs)
 
 
-def read_options(config: pytest.Config, site_station: str | None = None) -> Options:
-    option, here = config.option, config.invocation_params.dir
-    part = find_part(option.dut)
-    replay = _recording(config, part)
-    own_station = replay.station if replay else find_station(site_station or option.station, config.rootpath)
-    if own_station is None and option.station is None and here != config.rootpath:
+@dataclass(frozen=True)
+class Invocation:
+    """How a run was started. `option` has an attribute for each of the pytest options."""
+
+    option: Namespace
+    arguments: str
+    part: Part
+    # The current folder, and the project's.
+    here: Path
+    root: Path
+    # Tests and conftest files that run with the plan.
+    other_code: Sequence[Path]
+
+    def path(self, typed: str | None) -> Path | None:
+        return None if typed is None else self.here / Path(typed).expanduser()
+
+
+def read_request(call: Invocation, site_station: str | None = None) -> Request:
+    option, part = call.option, call.part
+    replay = _recording(call)
+    own_station = replay.station if replay else find_station(site_station or option.station, call.root)
+    if own_station is None and option.station is None and call.here != call.root:
         # The root folder moves with the paths on the command line; the station must not be lost with it.
-        own_station = find_station(None, here)
+        own_station = find_station(None, call.here)
     station = own_station or reference_station()
     simulate = option.simulate or own_station is None
     plan = (option.dut_plan or station.plan or "full").casefold()
@@ -83,9 +113,10 @@ def read_options(config: pytest.Config, site_station: str | None = None) -> Opti
             f"--sim-set and --sim-fault change a model, but {station.path} is a real bench; add --simulate"
         )
     production = load_plan(part, all_cases=option.dut_all_cases) if plan == "production" else None
-    limits_file = None if option.dut_limits is None else here / Path(option.dut_limits).expanduser()
-    limits = load_limits(part, limits_file, option.dut_guard_band)
-    return Options(
+    limits = load_limits(part, call.path(option.dut_limits), option.dut_guard_band)
+    code = nested_code(part.folder)
+    code += [file for file in call.other_code if file.parent != part.folder and file not in code]
+    return Request(
         part=part,
         board=choose_board(part, station),
         station=station,
@@ -94,19 +125,21 @@ def read_options(config: pytest.Config, site_station: str | None = None) -> Opti
         specs=matching_specs(part, option.dut_spec) if option.dut_spec else None,
         serial=option.dut_serial,
         lot=option.dut_lot,
-        results=here / Path(option.dut_results).expanduser(),
+        results=call.here / Path(option.dut_results).expanduser(),
         stress=option.dut_stress,
         seed=_seed(option.sim_seed),
         sim_set=tuple(option.sim_set),
         sim_faults=tuple(option.sim_fault),
-        record=here / Path(option.dut_record).expanduser() if option.dut_record else None,
+        record=call.path(option.dut_record or None),
         replay=replay,
-        arguments=" ".join(map(str, config.invocation_params.args)),
+        arguments=call.arguments,
         production=production,
         limits=limits,
         bins=Bins([*limits.bins, *(production.bins if production else ())]),
         keep_going=option.dut_keep_going or production is None,
         operator=_login_name() if option.dut_operator is None else option.dut_operator,
+        checksum=checksum_of(part.folder, *code, *filter(None, [limits.path])),
+        resume=call.path(option.dut_resume),
     )
 
 
@@ -117,27 +150,24 @@ def _login_name() -> str:
         return ""
 
 
-def _recording(config: pytest.Config, part: Part) -> Recording | None:
-    option = config.option
-    if option.dut_replay is None:
+def _recording(call: Invocation) -> Recording | None:
+    option, part = call.option, call.part
+    if (path := call.path(option.dut_replay)) is None:
         return None
     if option.simulate or option.station or option.dut_record or option.sim_set or option.sim_fault:
         raise InputError("--dut-replay is the whole bench; leave out --station, --simulate and the like")
-    recording = Recording(config.invocation_params.dir / Path(option.dut_replay).expanduser())
+    recording = Recording(path)
     if (recorded := recording.about.get("part")) != part.name:
         raise InputError(f"{recording.path}: it is a recording of {recorded}; write --dut={recorded}")
     return recording
 
 
-def matching_specs(part: Part, patterns: list[str] | tuple[str, ...]) -> frozenset[str]:
+def matching_specs(part: Part, patterns: Sequence[str]) -> frozenset[str]:
     specs = [entry.spec for entry in part.entries]
-    found: set[str] = set()
     for pattern in patterns:
-        matches = [spec for spec in specs if fnmatchcase(spec.casefold(), pattern.strip().casefold())]
-        if not matches:
+        if not any(matches(spec, [pattern]) for spec in specs):
             raise InputError(f"{part.name} has no entry '{pattern}'; {nearest(pattern, specs)}")
-        found.update(matches)
-    return frozenset(found)
+    return frozenset(spec for spec in specs if matches(spec, patterns))
 
 
 def _seed(text: str | None) -> int:

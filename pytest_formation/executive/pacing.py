@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..bench.pace import PRODUCTION
+from ..production.plan import Plan
 from ..results.measurement import Measurement
 
 # The most of its tolerance that a result's uncertainty may be.
@@ -43,7 +44,7 @@ def _weighed(row: Measurement) -> bool:
     return row.margin is not None and not (row.kind == "capability" and row.relation)
 
 
-def will_do(tries: Mapping[int, Sequence[Measurement]]) -> bool:
+def is_resolved(tries: Mapping[int, Sequence[Measurement]]) -> bool:
     """Whether the last of a case's tries, by index of pace, is the one to keep."""
     step = max(tries)
     rows = tries[step]
@@ -56,15 +57,15 @@ def will_do(tries: Mapping[int, Sequence[Measurement]]) -> bool:
     return coarseness(rows) <= ENOUGH or (no_better and PRODUCTION[step].best_meter)
 
 
-class Habits:
+class LearnedPaces:
     """A case starts at a slower pace once two good units in a row have needed it."""
 
-    def __init__(self) -> None:
-        self._first: dict[str, int] = {}
+    def __init__(self, plan: Plan) -> None:
+        self._first = dict(plan.first_pace)
         self._last_needed: dict[str, int] = {}
 
-    def first_pace(self, case: str, stated: int) -> int:
-        return self._first.get(case, stated)
+    def first_pace(self, case: str) -> int:
+        return self._first[case]
 
     def learn(self, case: str, tries: Mapping[int, Sequence[Measurement]]) -> None:
         if any(row.verdict != "pass" for row in tries[max(tries)]):

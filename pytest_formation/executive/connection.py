@@ -1,4 +1,4 @@
-"""How a session reaches its bench (in this process, served, real or replayed), and how it leaves it."""
+"""How a run reaches its bench (in this process, served, real or replayed), and how it leaves it."""
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 from ..bench.bench import Bench
 from ..bench.by_hand import HandWiredBench, is_wired_by_hand
 from ..errors import BenchError, InputError
+from ..results.record import release
 from ..station.deadlines import attempt
 from ..station.rack import NothingAnswers, Rack
 from ..station.signals import Interruptions
-from .options import Options
+from .request import Request
 
 if TYPE_CHECKING:
     from ..simulation.lab.assembly import Simulation
@@ -25,8 +26,8 @@ _SHUT_DOWN_DEADLINE = 15.0
 class Connection:
     """`ask` shows wiring steps to the operator, and returns once they are done."""
 
-    def __init__(self, options: Options, ask: Callable[[Sequence[str]], None]) -> None:
-        self._options, self._ask = options, ask
+    def __init__(self, request: Request, ask: Callable[[Sequence[str]], None]) -> None:
+        self._request, self._ask = request, ask
         self.simulation: Simulation | None = None
         self.interruptions = Interruptions()
         # What the user should know before the first test.
@@ -49,30 +50,30 @@ class Connection:
         self.simulation = simulation
         if simulation:
             return self._open(simulation.rack)
-        if self._options.replay:
+        if self._request.replay:
             from ..station.replay import ReplayedRack
 
-            self.notices.append(f"replaying {self._options.replay.path}: no part is being measured")
-            return self._open(ReplayedRack(self._options.replay))
+            self.notices.append(f"replaying {self._request.replay.path}: no part is being measured")
+            return self._open(ReplayedRack(self._request.replay))
         try:
             return self._open_station()
         except NothingAnswers:
-            if not self._options.station.fallback:
+            if not self._request.station.fallback:
                 raise
         self.notices.append(
-            f"no instrument of {self._options.station.name} answers, so its fallback simulates"
+            f"no instrument of {self._request.station.name} answers, so its fallback simulates"
         )
-        if self._options.record:
-            self._options.record.unlink()
+        if self._request.record:
+            self._request.record.unlink()
         self.simulation = simulate()
         return self._open(self.simulation.rack)
 
     @property
     def may_stress(self) -> bool:
         """Whether the ratings may be exceeded: the user allows it, or no instrument at all is real."""
-        if self._options.replay:
-            return bool(self._options.replay.about.get("stress") or self._nothing_real)
-        return self._options.stress or self._nothing_real
+        if self._request.replay:
+            return bool(self._request.replay.about.get("stress") or self._nothing_real)
+        return self._request.stress or self._nothing_real
 
     @property
     def trouble(self) -> str | None:
@@ -113,9 +114,12 @@ class Connection:
     @property
     def _divergence(self) -> str | None:
         found: str | None = getattr(self._bench.rack, "divergence", None)
-        if found is None or self._options.replay is None:
+        if found is None or self._request.replay is None:
             return None
-        return f"{found}; it was recorded with: {self._options.replay.about.get('arguments')}"
+        # A later release may send other commands. The first did not put its number in a recording.
+        about = self._request.replay.about
+        release = about.get("release", "0.1.0")
+        return f"to replay it, run release {release} with: {about.get('arguments')}; {found}"
 
     def _hear(self, instrument: str, event: str, text: str) -> None:
         self._unconfirmed = None
@@ -131,12 +135,12 @@ class Connection:
         from ..station.served import ServedRack, station_rack
         from ..station.watchdog import Watchdog, take_log
 
-        station = self._options.station
+        station = self._request.station
         with ExitStack() as held:
             rack = station_rack(station)
             held.callback(rack.close)
-            # Dismissed before the lock is let go, and only once the session has made the bench safe.
-            watchdog = Watchdog(station, self._options.board.power_ports)
+            # Dismissed before the lock is let go, and only once the run has made the bench safe.
+            watchdog = Watchdog(station, self._request.board.power_ports)
             held.callback(watchdog.dismiss)
             bench = self._open(rack)
             watchdog.wait_until_ready()
@@ -147,17 +151,17 @@ class Connection:
         return bench
 
     def _open(self, rack: Rack) -> Bench:
-        options = self._options
+        request = self._request
         self._held.callback(rack.close)
         rack.listeners.append(self._hear)
-        if options.record:
+        if request.record:
             from ..station.recording import Recorder
 
-            about = {"part": options.part.name, "stress": options.stress, "arguments": options.arguments}
-            self._recorder = Recorder(rack, options.record, about)
-        by_hand = is_wired_by_hand(options.board, options.station)
+            about = {"part": request.part.name, "stress": request.stress, "arguments": request.arguments}
+            self._recorder = Recorder(rack, request.record, about | {"release": release()})
+        by_hand = is_wired_by_hand(request.board, request.station)
         self._bench = (partial(HandWiredBench, operator=self._wire) if by_hand else Bench)(
-            rack, options.board
+            rack, request.board
         )
         with self.interruptions.deferred():
             rack.open(self._bench.power.ports)
@@ -165,10 +169,10 @@ class Connection:
 
     def _meet_server(self, control: "ServedClock") -> None:
         self._control, self.served = control, control.request("about")
-        wanted = (self._options.part.name, self._options.board.name)
+        wanted = (self._request.part.name, self._request.board.name)
         if self.served and (served := (self.served["part"], self.served["board"])) != wanted:
             raise InputError(
-                f"{self._options.station.path} serves {' on the '.join(served)}, "
+                f"{self._request.station.path} serves {' on the '.join(served)}, "
                 f"not {' on the '.join(wanted)}; run `formation serve {wanted[0]}`"
             )
         # Whatever an earlier client did is not this run's fault.
@@ -178,7 +182,7 @@ class Connection:
         self.rewirings += 1
         if self.simulation:
             self.simulation.world.set_relays(channels)
-        elif not self._options.replay:
+        elif not self._request.replay:
             try:
                 self._ask(steps)
             except BenchError as error:

@@ -2,36 +2,27 @@
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-
-import pytest
+from collections.abc import Iterator
 
 from ..results.judge import UNRESOLVED
 from ..results.measurement import Measurement
-from .repeat import run_test, with_plan
-from .session import Session
+from .open_bench import OpenBench
+from .unit import Tests, Unit
 
 _WIDTH = 100
 
 
-def survey(arguments: Sequence[str]) -> list[str]:
-    """The report's lines. `arguments` are pytest's, and name the part and the station."""
-    return with_plan([*arguments, "--simulate"], _survey)
-
-
-def _survey(session: Session, items: list[pytest.Item]) -> list[str]:
-    started = session.dut.bench.clock.now()
+def survey(bench: OpenBench, tests: Tests) -> list[str]:
+    """The report's lines."""
+    tests.run(unit := Unit(bench, tests.due, never_stops=True))
     by_spec: dict[str, list[Measurement]] = defaultdict(list)
-    for item in items:
-        for row in run_test(item):
-            if row.kind != "check" or row.verdict == "fail":
-                by_spec[row.spec].append(row)
-    minutes = (session.dut.bench.clock.now() - started) / 60
-    rewirings = session.connection.rewirings
+    for row in (row for key in tests.entries for row in unit.ledger.rows[key]):
+        if row.kind != "check" or row.verdict == "fail":
+            by_spec[row.spec].append(row)
+    request, rewirings = bench.request, bench.connection.rewirings
     by_hand = f", and {rewirings} changes of wiring by hand" if rewirings else ""
-    options = session.options
-    heading = f"{options.part.name}, plan {options.plan}, on the {options.board.name}"
-    return [f"{heading}: about {minutes:.3g} minutes{by_hand}", *_findings(by_spec)]
+    heading = f"{request.part.name}, plan {request.plan}, on the {request.board.name}"
+    return [f"{heading}: about {unit.seconds / 60:.3g} minutes{by_hand}", *_findings(by_spec)]
 
 
 def _findings(by_spec: dict[str, list[Measurement]]) -> Iterator[str]:
