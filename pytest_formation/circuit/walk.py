@@ -30,7 +30,8 @@ def walk(
     size = system.size
     point = start
     distance = None
-    seen: set[bytes] = set()
+    # The corners that the path has already turned, out of each region.
+    turned: dict[bytes, list[int]] = {}
     precise = False
     for _ in range(_MOST_CORNERS):
         target = np.concatenate([point[:size], inputs])
@@ -49,26 +50,27 @@ def walk(
         beyond = system.guards.dot(target)
         outside = np.where(passed, -beyond, beyond) * active
         worst = outside.max(initial=0.0)
-        repeated = passed.tobytes() in seen
-        if not worst < np.inf:
+        tried = turned.setdefault(passed.tobytes(), [])
+        if not worst < np.inf or (tried and region is not None and worst > _LOOSE_TOLERANCE):
             return None
-        if worst <= (_LOOSE_TOLERANCE if repeated else TOLERANCE) or (repeated and region is None):
-            if region is not None:
-                return target, passed
+        # Only a corner that led back here is put down to rounding. Any other must still be turned: a diode
+        # that is a nanovolt short of conducting would hold a floating net volts away from its place.
+        outside[tried] = 0.0
+        crossed = np.flatnonzero(outside > TOLERANCE)
+        if region is None and (tried or not crossed.size):
             precise = True
             continue
-        if repeated:
-            return None
-        seen.add(passed.tobytes())
+        if not crossed.size:
+            return target, passed
 
         if distance is None:
             distance = system.guards @ point
-        crossed = np.flatnonzero(outside > TOLERANCE)
         inside = np.maximum(np.where(passed[crossed], distance[crossed], -distance[crossed]), 0.0)
         fractions = inside / (inside + outside[crossed])
         first = int(fractions.argmin())
         point = point + fractions[first] * (target - point)
         distance = distance + fractions[first] * (beyond - distance)
+        tried.append(crossed[first])
         passed = passed.copy()
         passed[crossed[first]] ^= True
         precise = False

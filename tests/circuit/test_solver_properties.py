@@ -82,6 +82,21 @@ def test_an_amplifier_has_its_gain_until_it_saturates(gain, drives):
         assert solver.operating_point().read("out") == pytest.approx(min(max(gain * drive, -4), 12), abs=1e-4)
 
 
+def test_rounding_at_one_corner_leaves_no_diode_conducting_backwards():
+    circuit = Circuit()
+    # |x| = -miss has no solution, but comes within rounding of one on either side of its corner.
+    circuit.current("x", "GND", form("x") + circuit.input("miss", -0.01))
+    circuit.clipped_current("x", "GND", form("x") * -2, low=0)
+    circuit.current("GND", "rail", circuit.input("feed", 1e-3))
+    circuit.resistor("rail", "GND", 10e9)
+    circuit.diode("rail", "GND")
+    solver = Solver(circuit)
+    assert solver.operating_point().read("rail") == pytest.approx(0.61)
+    solver.set("miss", 1e-7)
+    solver.set("feed", 0.0)
+    assert solver.operating_point().read("rail") == pytest.approx(0, abs=1e-6)
+
+
 def test_a_comparator_remembers():
     circuit = Circuit()
     circuit.behaviours.append(Comparator("high", circuit.input("drive"), rising=2.0, falling=1.0))
