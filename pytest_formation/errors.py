@@ -27,6 +27,10 @@ class ComplianceError(InstrumentError):
     """A source is at its limit, so the stimulus is not the one asked for."""
 
 
+class SimulationError(BenchError):
+    """The model, the solver or a twin has failed. No instrument is at fault."""
+
+
 class WiringError(BenchError):
     """The load board lacks a connection, or the one asked for would short two sources."""
 

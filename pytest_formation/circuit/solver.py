@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..errors import BenchError
+from ..errors import SimulationError
 from .form import INPUT_MARK, NOISE_MARK, FormLike, form
 from .netlist import Circuit
 from .stamps import Flags, Floats, Stamps
@@ -17,7 +17,7 @@ _SYSTEMS_KEPT = 24
 _MOST_SETTLING_ROUNDS = 200
 
 
-class NoSolution(BenchError):
+class NoSolution(SimulationError):
     """The simulated circuit has no steady state."""
 
 

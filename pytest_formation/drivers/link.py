@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Literal
 
-from ..errors import InstrumentError
+from ..errors import BenchError, InstrumentError
 
 # Called with the instrument's name, what happened, and the text.
 Listener = Callable[[str, Literal["write", "read", "error"], str], None]
@@ -58,6 +58,11 @@ class Link:
             self._tell("write", message)
             self._allow(self.timeout)
             self.resource.write_raw((message + self._write_termination).encode("ascii"))
+        except BenchError as error:
+            # It names its own cause, which is not the link. The message may have been cut short, though.
+            self.doubt()
+            self._tell("error", str(error))
+            raise
         except Exception as error:  # Backends raise anything, down to a bare Exception.
             raise self._lost(f"cannot send '{message}': {error}") from error
 

@@ -10,6 +10,7 @@ from pyvisa_sim.highlevel import SimVisaLibrary
 from pytest_formation.clock import VirtualClock
 from pytest_formation.drivers.catalog import find_model, model_names
 from pytest_formation.drivers.model import Model
+from pytest_formation.errors import SimulationError
 from pytest_formation.simulation.chance import Chance
 from pytest_formation.simulation.lab.world import World
 from pytest_formation.simulation.twins.scpi import Setting, command, definite_block
@@ -132,7 +133,7 @@ def test_pyvisa_contract(box, address, caplog):
     with pytest.raises(VisaIOError, match="TMO"):
         resource.read()
     assert box.clock.now() - start == 60
-    with pytest.raises(AttributeError, match="missing"):
+    with pytest.raises(SimulationError, match=r"test_twin.py, line \d+: AttributeError: .*missing"):
         resource.write("BUG")
     with pytest.raises(VisaIOError, match="RSRC_NFOUND"):
         manager.open_resource("GPIB::8::INSTR")

@@ -115,3 +115,13 @@ def test_the_served_model_reports_overstress_that_the_guard_never_saw(serve, run
     ended = run("--station=served.toml", "test_own.py")
     assert ended.status == 1
     assert "overstressed" in ended.rows[0]["note"]
+
+
+def test_a_served_simulation_that_fails_says_so(serve, run):
+    served = serve()
+    served.twins["smu_a"].measure = lambda *arguments: 1 / 0
+    Path("test_own.py").write_text("def test_read(dut):\n    dut.force('OAVP', 1.0).current()\n", "utf-8")
+    ended = run("--station=served.toml", "test_own.py")
+    assert {row["verdict"] for row in ended.rows} == {"error"}
+    assert any(row["note"].startswith("the simulation failed") for row in ended.rows)
+    assert not served.what_is_on()

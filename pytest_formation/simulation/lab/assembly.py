@@ -3,13 +3,14 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from ...circuit.netlist import Circuit
-from ...datasheet.entry import ROOM_CELSIUS, Entry
+from ...datasheet.entry import Entry
 from ...datasheet.level import Level
-from ...errors import InputError
+from ...errors import InputError, SimulationError
 from ...loadboard.board import GROUND, Board, low_side
 from ...station.inventory import Station
 from ..chance import Chance
-from ..models.model_file import load_model
+from ..failure import explain
+from ..models.model_file import load_model, model_path, try_model
 from ..models.specimen import End, Key, Specimen
 from .board_circuit import add_board
 from .defects import GrossFaults
@@ -71,20 +72,25 @@ class Simulation:
         return self.specimen.truth(case.spec, end).at(self.part.levels(case)) if own is None else float(own)
 
     def _check_settings(self, specimen: Specimen) -> None:
-        specs = ", ".join(spec for spec, _ in specimen.settings)
         try:
-            self._model.build(Circuit(), specimen, ROOM_CELSIUS)
-        except (ArithmeticError, ValueError) as error:
+            try_model(self._model, self.board, specimen)
+        except Exception as error:
+            specs = ", ".join(spec for spec, _ in specimen.settings)
+            cause = explain(error, model_path(self.part))
             raise InputError(
-                f"no {self.part.name} can be built with that value of {specs}: {error}"
-            ) from None
+                f"no {self.part.name} can be built with that value of {specs}: {cause}"
+            ) from error
         for spec, _ in specimen.settings.keys() - specimen.used:
             raise InputError(f"{spec} cannot be set: the {self.part.name} model does not depend on it")
 
     def _build(self, circuit: Circuit, celsius: float) -> None:
         add_board(circuit, self.board, self._board_chance, self.faults.board_net)
         if not self.faults.empty:
-            self._model.build(circuit, self.specimen, celsius)
+            try:
+                self._model.build(circuit, self.specimen, celsius)
+            except Exception as error:
+                cause = explain(error, model_path(self.part))
+                raise SimulationError(f"the model cannot be built at {celsius:.0f} °C: {cause}") from error
         for pin in self.part.pins:
             # Every pin has some capacitance, which is also what lets the solver creep to a solution.
             circuit.capacitor(pin, GROUND, getattr(self._model, "PIN_FARADS", 2e-12))

@@ -31,7 +31,12 @@ class CellInCircuit:
 
     def follow(self, world: World, clock: Clock) -> None:
         assert isinstance(clock, VirtualClock)
-        clock.listeners.append(lambda seconds: self._pass(world, seconds))
+
+        def keep_up(seconds: float) -> None:
+            with world.unattended():
+                self._pass(world, seconds)
+
+        clock.listeners.append(keep_up)
 
     def _pass(self, world: World, seconds: float) -> None:
         self._owed += seconds

@@ -35,8 +35,9 @@ class Overstress:
         world.inspectors.append(self._inspect)
 
     def take(self) -> str | None:
-        """The first overstress since the last call."""
+        """The first overstress since the last call. Raises if the circuit could not be watched throughout."""
         first, self._first = self._first, None
+        self._world.raise_failure()
         return first
 
     def _changed(self, leads: Leads | None) -> None:

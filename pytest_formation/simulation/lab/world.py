@@ -1,6 +1,7 @@
 """The circuit behind the instruments' terminals, as the relays and the temperature stand."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeAlias
 
@@ -10,7 +11,9 @@ from ...circuit.small_signal import reading_noise
 from ...circuit.solver import Solver
 from ...circuit.stamps import Floats
 from ...datasheet.entry import ROOM_CELSIUS
+from ...errors import SimulationError
 from ..chance import Chance
+from ..failure import simulating
 from ..twins.wiring import Sweep, Terminal
 from .acquisition import Stimulus, acquire
 from .terminal import Leads
@@ -51,6 +54,7 @@ class World:
         self._stale: set[Leads] = set()
         self._rewire = True
         self._stimulus: Stimulus | None = None
+        self._failure: SimulationError | None = None
 
     def terminal(self, port: str) -> Leads:
         if port not in self.leads:
@@ -85,10 +89,27 @@ class World:
                 inspector(solver)
         return solver
 
+    @contextmanager
+    def unattended(self) -> Iterator[None]:
+        """For work that no reading waits on. A failure is kept for later, so that sources still turn off."""
+        try:
+            with simulating():
+                yield
+        except SimulationError as error:
+            self._failure = self._failure or error
+
+    def raise_failure(self) -> None:
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
+
     def level(self, value: Form) -> float:
         return self.solver.read(value)
 
     def reading(self, value: Form, aperture: float) -> float:
+        if aperture > 0:
+            # Not on a twin's look at its own terminals, which may be part of turning off.
+            self.raise_failure()
         solver = self.solver
         noise = reading_noise(solver, value, aperture) * self._chance.normal() if aperture > 0 else 0.0
         return solver.read(value) + noise
@@ -146,7 +167,8 @@ class World:
         # While a scope waits, the circuit must stay where it was, so that the capture sees it move.
         if self._stimulus is None:
             for watcher in self.watchers:
-                watcher(leads)
+                with self.unattended():
+                    watcher(leads)
 
     def _synchronised(self) -> Solver:
         if self._solver is None:

@@ -1,7 +1,6 @@
 """Loads a part's `model.py`, and turns a mistake in it into one line."""
 
 import math
-import traceback
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -10,42 +9,38 @@ from ...circuit.form import GROUND, INPUT_MARK, NOISE_MARK
 from ...circuit.netlist import Circuit
 from ...datasheet.entry import ROOM_CELSIUS
 from ...datasheet.part import Part
-from ...errors import FormationError, InputError, nearest
+from ...errors import InputError, nearest
 from ...loadboard.board import Board
+from ..failure import explain
 from .specimen import Specimen
 
 
 def load_model(board: Board) -> ModuleType:
-    """It is built here, cold and hot too, so that a mistake shows before any reading."""
     part = board.part
-    files = (part.folder / "model.py", part.folder / "model" / "__init__.py")
-    path = next((file for file in files if file.is_file()), None)
-    if path is None:
-        raise InputError(f"{part.name} has no model.py, so it runs on hardware only; give --station=FILE")
+    path = model_path(part)
     try:
         model = import_module(f"{part.package}.model")
         if not callable(getattr(model, "build", None)):
             raise InputError("it has no function build(circuit, specimen, celsius)")
-        specimen = Specimen(part, 0, {}, getattr(model, "CENTRES", {}))
-        for celsius in sorted({ROOM_CELSIUS, *part.temperature_rating}):
-            circuit = Circuit()
-            model.build(circuit, specimen, celsius)
-            _check(circuit, board)
+        try_model(model, board, Specimen(part, 0, {}, getattr(model, "CENTRES", {})))
     except Exception as error:
-        raise InputError(_explain(error, part, path)) from error
+        raise InputError(explain(error, path)) from error
     return model
 
 
-def _explain(error: Exception, part: Part, path: Path) -> str:
-    """Names the last line of the part's own files that was running."""
-    cause = str(error).partition("\n")[0]
-    lines = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
-    if isinstance(error, SyntaxError):
-        lines.append((error.filename or str(path), error.lineno))
-        cause = error.msg
-    own = [f"{file}, line {line}" for file, line in lines if Path(file).resolve().is_relative_to(part.folder)]
-    kind = "" if isinstance(error, FormationError) else f"{type(error).__name__}: "
-    return f"{own[-1] if own else path}: {kind}{cause}"
+def try_model(model: ModuleType, board: Board, specimen: Specimen) -> None:
+    """Build it cold and hot too, so that a mistake shows before anything is powered."""
+    for celsius in sorted({ROOM_CELSIUS, *board.part.temperature_rating}):
+        circuit = Circuit()
+        model.build(circuit, specimen, celsius)
+        _check(circuit, board)
+
+
+def model_path(part: Part) -> Path:
+    for path in (part.folder / "model.py", part.folder / "model" / "__init__.py"):
+        if path.is_file():
+            return path
+    raise InputError(f"{part.name} has no model.py, so it runs on hardware only; give --station=FILE")
 
 
 def _check(circuit: Circuit, board: Board) -> None:

@@ -112,6 +112,11 @@ class Specimen:
             self._values[key] = Level(derived / scale(self.entry(spec).unit))
         return self.number(spec, end)
 
+    def unfollowed(self, spec: str) -> float:
+        """The set or drawn value in SI units, whatever `follow` has made of it since."""
+        key, entry = self._key(spec, None), self.entry(spec)
+        return self.settings.get(key, self._drawn(entry, key[1])).at({}) * scale(entry.unit)
+
     def heat(self, celsius: float) -> float:
         """How far an over-temperature value replaces the one at 25 °C: from 0 to 1."""
         low, high = self.part.temperature_rating

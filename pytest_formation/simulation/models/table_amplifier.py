@@ -83,8 +83,10 @@ class TableAmplifier:
         if not density or not self.has(peak_suffix):
             return self.circuit.noise(density)
         # White noise alone sets a floor under the peak-to-peak figure.
-        peak = max(self.value(peak_suffix), sizing.white_peak_to_peak(density))
-        peak = self.specimen.follow(self.spec(peak_suffix), peak)
+        spec = self.spec(peak_suffix)
+        self.specimen.follow(spec, max(self.specimen[spec], sizing.white_peak_to_peak(density)))
+        # Gains may share that entry, and a noisy one's floor is no target for the others.
+        peak = self.specimen.unfollowed(spec)
         return self.circuit.noise(*sizing.flicker_for(density, self.condition(suffix, "f", 1e3), peak))
 
     def bias(self) -> Form:

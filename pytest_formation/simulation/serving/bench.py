@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ...errors import FormationError, InputError
+from ...errors import FormationError, InputError, SimulationError
 from ...station.writing import toml_text, write_whole
 from ..chance import Chance
 from ..lab.assembly import Simulation
@@ -115,9 +115,19 @@ def serve_simulation(simulation: Simulation, seed: int) -> ServedBench:
     """A part on its load board, not yet running."""
     bench = ServedBench(simulation.rack, simulation.chance)
     about = {"part": simulation.part.name, "board": simulation.board.name, "seed": seed}
+
+    def overstress() -> str | None:
+        """Or why the simulation failed, which a dropped connection could not say."""
+        failure, bench.server.failure = bench.server.failure, None
+        try:
+            seen = simulation.overstress.take()
+        except SimulationError as error:
+            return str(error)
+        return str(failure) if failure else seen
+
     bench.requests |= {
         "about": lambda: {**about, "sim_set": simulation.sim_set},
-        "overstress": simulation.overstress.take,
+        "overstress": overstress,
         # The hands of the operator, where there is no switch.
         "wire": simulation.world.set_relays,
     }

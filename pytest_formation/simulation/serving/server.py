@@ -11,6 +11,8 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Self
 
+from ...errors import SimulationError
+from ..failure import as_failure
 from ..twins.faults import ConnectionDropped
 from ..twins.twin import Twin
 
@@ -78,6 +80,8 @@ class Server:
         self._selector.register(alarm, selectors.EVENT_READ, lambda: None)
         # Called before each batch of messages.
         self.before_messages: list[Callable[[], None]] = []
+        # Why a device last dropped a client, who cannot be told on that connection.
+        self.failure: SimulationError | None = None
 
     def add_twin(self, twin: Twin, *, serial: bool = False) -> str:
         """Its VISA address. Without pseudo-terminals, as on Windows, it is a socket in any case."""
@@ -192,7 +196,8 @@ class Server:
             self._send(client)
         except OSError:
             self._drop(client)
-        except Exception:
+        except Exception as error:
+            self.failure = as_failure(error)
             # The client sees a lost connection, and the bench can still be made safe.
             _log.exception("a simulated device failed on %r", data[:200])
             self._drop(client)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ...clock import Clock
+from ..failure import simulating
 
 
 class SimulatedPort:
@@ -23,7 +24,9 @@ class SimulatedPort:
         return len(self._unread)
 
     def write(self, data: bytes) -> int:
-        self._unread += self._receive(data)
+        # An OSError is how a device acts out a pulled cable.
+        with simulating(OSError):
+            self._unread += self._receive(data)
         return len(data)
 
     def read(self, size: int = 1) -> bytes:

@@ -6,6 +6,7 @@ from functools import cache, lru_cache, partial
 from typing import Any, ClassVar, cast
 
 from ...drivers.model import Model
+from ..failure import simulating
 from .faults import ConnectionDropped, Fault, FaultKind
 from .scpi import Call, Header, ScpiError, Setting, command, split_line
 from .wiring import Wiring
@@ -86,7 +87,8 @@ class Twin:
             raise ConnectionDropped(f"{self.model.name} dropped the connection")
         if fault and fault.kind == "error":
             self.queue_error(ScpiError(-310, "System error"))
-        reply = self.execute(line)
+        with simulating():
+            reply = self.execute(line)
         timing = self.model.timing
         self.spend(timing.get("bus", 0.0) + timing.get("byte", 0.0) * (len(message) + len(reply or b"")))
         if reply is None:
