@@ -6,7 +6,6 @@ from collections.abc import Hashable, Sequence
 from pytest_formation.drivers.driver import OVERLOAD, Driver
 from pytest_formation.drivers.model import Model, Range
 from pytest_formation.drivers.roles import Aperture
-from pytest_formation.errors import InputError
 from pytest_formation.uncertainty import Reading, mean_of, scatter
 
 _NO_VALUE = 9.91e37
@@ -15,8 +14,6 @@ _SLOWEST_MAINS = 50.0
 
 def nplc_for(model: Model, aperture: Aperture) -> float:
     """The model's nearest setting at or above the one asked for. Only whole cycles reject hum."""
-    if not aperture.nplc > 0 or aperture.samples < 1:
-        raise InputError(f"{aperture} is empty: give a positive nplc and at least one sample")
     if steps := model.figures.get("nplc_steps"):
         return float(next((step for step in steps if step >= aperture.nplc), steps[-1]))
     shortest, longest = model.figures["nplc_span"]

@@ -88,11 +88,7 @@ class ScopeDriver(Driver, Scope):
         self._armed = None
         shortest, longest = self.model.figures["durations"]
         self._require(shortest <= capture.duration <= longest, f"capture {capture.duration:g} s")
-        self._require(0 <= capture.before <= 1, f"put {capture.before:g} of a capture before its trigger")
-        self._require(
-            1 <= capture.points <= self.model.figures["most_points"], f"take {capture.points} points"
-        )
-        self._require(bool(capture.windows), "capture no channel")
+        self._require(capture.points <= self.model.figures["most_points"], f"take {capture.points} points")
         windows = dict(capture.windows)
         if trigger := capture.trigger:
             # The trigger level must be on the screen.
@@ -155,11 +151,11 @@ class ScopeDriver(Driver, Scope):
 
     def _fit(self, channel: int, window: Window) -> Vertical:
         figures = self.model.figures
-        self._require(1 <= channel <= self.model.channels, f"use channel {channel}")
+        self._require(channel <= self.model.channels, f"use channel {channel}")
         finest, coarsest = figures["scales"]
         middle, half = (window.high + window.low) / 2, (window.high - window.low) / 2
         for scale in (round(step * 10.0**decade, 6) for decade in range(-3, 2) for step in _STEPS):
-            if finest <= scale <= coarsest and half >= 0:
+            if finest <= scale <= coarsest:
                 most = largest_offset(self.model, scale)
                 centre = round(min(max(middle, -most), most), 6)
                 needed = half + abs(middle - centre)

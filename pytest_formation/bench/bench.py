@@ -1,10 +1,13 @@
 """The station, the load board and the part, kept in one safe and known state."""
 
+import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ..datasheet.entry import ROOM_CELSIUS
+from ..drivers.arguments import require
 from ..errors import ComplianceError, MissingEquipment, WiringError
 from ..loadboard.board import GROUND, Board, Relay
 from ..loadboard.routing import Router, only_watches
@@ -71,7 +74,12 @@ class Bench:
 
     def port(self, name: str) -> Any:
         if name not in self.rack.ports:
-            kind = _EQUIPMENT.get(name.rstrip("0123456789"), "an instrument")
+            role = next((role for role in _EQUIPMENT if name.startswith(role)), name)
+            number = name.removeprefix(role)
+            require(
+                role, bool(re.fullmatch(r"([1-9]\d*)?", number)), "number", number, "a whole number from 1 up"
+            )
+            kind = _EQUIPMENT.get(role, "an instrument")
             raise MissingEquipment(f"needs {kind} as {name}")
         return self.rack.ports[name]
 
@@ -122,6 +130,7 @@ class Bench:
             self._unverified = False
 
     def set_temperature(self, celsius: float) -> None:
+        require("chamber", -273.15 < celsius < math.inf, "celsius", celsius, "a temperature above -273.15")
         self.guard.check_temperature(celsius)
         # Without a forcer the part is at the room's temperature.
         if celsius != self._celsius and (celsius != ROOM_CELSIUS or "chamber" in self.rack.ports):

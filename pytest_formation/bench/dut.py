@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from ..datasheet.entry import ROOM_CELSIUS
+from ..drivers.arguments import finite
 from ..drivers.roles import Aperture
 from ..errors import InputError, MissingEquipment, WiringError, nearest
 from ..loadboard.board import GROUND, low_side
@@ -138,6 +139,7 @@ class Dut:
         self, net: str, low: str = GROUND, care: Care | Aperture = "normal", *, expected: float | None = None
     ) -> Dmm:
         """Join the meter that `volts` would use. Ahead of a source, the relays of both move at once."""
+        finite(net, expected=expected or 0.0)
         ports = self._ports_reaching("dmm", net)
         ports = [port for port in ports if self.board.can_link(low_side(port), low)] or ports
         port = ports[0]
@@ -149,6 +151,7 @@ class Dut:
 
     def wait(self, seconds: float) -> None:
         """Let time pass with everything as it has been asked for."""
+        finite("wait", seconds=seconds)
         self.bench.commit()
         self.bench.clock.sleep(seconds)
 
@@ -184,6 +187,7 @@ class Dut:
         before, rails = self.bench.wanted_rails, self.rails
         for pin in volts.keys() - rails.keys():
             raise InputError(f"{self.part.name} has no rail '{pin}'; {nearest(pin, rails)}")
+        finite("set_rails", **volts)
         self.bench.wanted_rails = {**rails, **volts}
         try:
             self.bench.commit()

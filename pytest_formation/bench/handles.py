@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection
 
 from ..drivers import roles
+from ..drivers.arguments import counted, finite, positive, require
 from ..drivers.roles import Aperture, Capture
 from ..drivers.waveform import Waveform
 from ..errors import InputError, WiringError
@@ -26,7 +27,7 @@ class Handle:
         return self.port
 
     def _aperture(self, care: Care | Aperture) -> Aperture:
-        return care if isinstance(care, Aperture) else getattr(self._pace(), care)
+        return care if isinstance(care, Aperture) else self._pace().of_meter(care)
 
     def _path_offset(self) -> Reading:
         """The thermal EMF of the crosspoints on the way. It cancels between readings that share them."""
@@ -34,11 +35,6 @@ class Handle:
         relays = [r for lead in (self.port, low_side(self.port)) for r in bench.router.leads.get(lead, [])]
         channels = [relay.channel for relay in relays if relay.kind == "crosspoint"]
         return sum((bench.errors.within(channel, bench.path_offset) for channel in channels), 0.0)
-
-    def _finite(self, **settings: float) -> None:
-        for name, value in settings.items():
-            if not math.isfinite(value):
-                raise InputError(f"{self.port}: {name} must be a finite number, not {value}")
 
 
 class Supply(Handle):
@@ -51,7 +47,12 @@ class Supply(Handle):
         self, volts: float, compliance: float = 0.01, *, allow_compliance: bool = False
     ) -> None:
         """Unless `allow_compliance`, any later reading raises while this source is at its limit."""
-        self._finite(volts=volts, compliance=compliance)
+        finite(self.port, volts=volts)
+        positive(self.port, compliance=compliance)
+        if isinstance(self._instrument, roles.Supply):
+            require(
+                self.port, volts >= 0, "volts", volts, "0 or more, and wire a negative rail to its low side"
+            )
         drive = Drive(
             (volts,), lambda: self._instrument.force_voltage(volts, compliance), not allow_compliance
         )
@@ -85,7 +86,8 @@ class Smu(Supply):
 
     def force_current(self, amps: float, compliance: float, *, allow_compliance: bool = False) -> None:
         """Positive into the pin. `compliance` is in volts, and must itself lie within the pin's ratings."""
-        self._finite(amps=amps, compliance=compliance)
+        finite(self.port, amps=amps)
+        positive(self.port, compliance=compliance)
         reach = () if abs(amps) <= HARMLESS_AMPS else (math.copysign(compliance, amps),)
         drive = Drive(reach, lambda: self._instrument.force_current(amps, compliance), not allow_compliance)
         self._bench.drive(self.port, drive)
@@ -94,6 +96,7 @@ class Smu(Supply):
         """Force a current too weak to harm a pin or a relay, which stays on as it moves from pin to pin."""
         if not abs(amps) <= HARMLESS_AMPS:
             raise InputError(f"{self.port}: a probe forces at most {HARMLESS_AMPS:g} A, not {amps:g} A")
+        positive(self.port, compliance=compliance)
         drive = Drive((), lambda: self._instrument.force_current(amps, compliance), stays_on=True)
         self._bench.drive(self.port, drive)
 
@@ -103,6 +106,7 @@ class Dmm(Handle):
 
     def voltage(self, care: Care | Aperture = "normal", *, expected: float | None = None) -> Reading:
         """`expected` fixes the range, so that a pair of readings shares its errors."""
+        finite(self.port, expected=expected or 0.0)
         self._bench.settle()
         return self._instrument.voltage(self._aperture(care), expected=expected) + self._path_offset()
 
@@ -113,17 +117,27 @@ class Generator(Handle):
     _instrument: roles.Generator
 
     def sine(self, hertz: float, peak_to_peak: float, offset: float = 0.0) -> None:
+        positive(self.port, hertz=hertz, peak_to_peak=peak_to_peak)
+        finite(self.port, offset=offset)
         extremes = (offset - peak_to_peak / 2, offset + peak_to_peak / 2)
         self._play(extremes, lambda: self._instrument.sine(hertz, peak_to_peak, offset))
 
     def square(self, hertz: float, low: float, high: float, duty: float = 0.5) -> None:
+        self._check_wave(hertz, low, high)
+        require(self.port, 0 < duty < 1, "duty", duty, "a fraction between 0 and 1")
         self._play((low, high), lambda: self._instrument.square(hertz, low, high, duty))
 
     def ramp(self, hertz: float, low: float, high: float) -> None:
+        self._check_wave(hertz, low, high)
         self._play((low, high), lambda: self._instrument.ramp(hertz, low, high))
 
     def pulse(self, rest: float, active: float, width: float, *, count: int = 1, period: float = 0.0) -> None:
         """Hold `rest`. Each `fire` then gives `count` pulses to `active`, `period` apart."""
+        finite(self.port, rest=rest, active=active, period=period)
+        require(self.port, active != rest, "active", active, "a level other than rest")
+        positive(self.port, width=width)
+        counted(self.port, count=count)
+        require(self.port, not period or period > width, "period", period, f"more than the width, {width}")
         self._play(
             (rest, active), lambda: self._instrument.pulse(rest, active, width, count=count, period=period)
         )
@@ -139,8 +153,12 @@ class Generator(Handle):
         self._bench.catch_up()
         return self._instrument.amplitude()
 
+    def _check_wave(self, hertz: float, low: float, high: float) -> None:
+        positive(self.port, hertz=hertz)
+        finite(self.port, low=low, high=high)
+        require(self.port, low < high, "low", low, f"a level below high, {high}")
+
     def _play(self, extremes: tuple[float, float], send: Callable[[], None]) -> None:
-        self._finite(low=extremes[0], high=extremes[1])
         self._bench.drive(self.port, Drive(extremes, send))
 
 

@@ -1,8 +1,9 @@
 """How much station time a run spends for its digits."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
+from ..drivers.arguments import require
 from ..drivers.roles import Aperture
 
 # `coarse` decides which side of a threshold a level is on. `fine` takes the station's best meter.
@@ -24,9 +25,14 @@ class Pace:
     # Whether a part that is at the room's temperature is still soaked at exactly 25 °C.
     forces_room: bool = True
 
+    def of_meter(self, care: Care) -> Aperture:
+        require("a reading", care in get_args(Care), "care", care, "'coarse', 'normal' or 'fine'")
+        aperture: Aperture = getattr(self, care)
+        return aperture
+
     def of_source(self, care: Care) -> Aperture:
         """For a reading by a source-measure unit or a supply."""
-        aperture: Aperture = getattr(self, care)
+        aperture = self.of_meter(care)
         return replace(aperture, nplc=max(aperture.nplc, _LEAST_SOURCE_CYCLES))
 
 

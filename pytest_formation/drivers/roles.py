@@ -2,15 +2,18 @@
 
 Every reading is in SI units with its uncertainty. A driver raises `InstrumentError` on a queued error or a
 bad reply, `OverloadError` beyond its top range, `ComplianceError` when a source limits unasked, and
-`MissingEquipment` for a setting that the model cannot make.
+`MissingEquipment` for a setting that the model cannot make. One that no model could make never gets this
+far: the bench's handles and the classes here refuse it with `InputError`.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from ..uncertainty import Reading
+from .arguments import counted, finite, positive, require
 from .waveform import Waveform
 
 
@@ -24,6 +27,10 @@ class Aperture:
 
     nplc: float = 1.0
     samples: int = 1
+
+    def __post_init__(self) -> None:
+        require("Aperture", self.nplc > 0, "nplc", self.nplc, "a number of cycles above zero")
+        require("Aperture", 1 <= self.samples < math.inf, "samples", self.samples, "at least one sample")
 
 
 ONE_CYCLE = Aperture()
@@ -159,12 +166,21 @@ class Window:
     high: float
     ac_coupled: bool = False
 
+    def __post_init__(self) -> None:
+        finite("Window", low=self.low, high=self.high)
+        require("Window", self.low <= self.high, "low", self.low, f"a level up to high, {self.high}")
+
 
 @dataclass(frozen=True)
 class Trigger:
     channel: int
     level: float
     slope: Literal["rising", "falling"] = "rising"
+
+    def __post_init__(self) -> None:
+        counted("Trigger", channel=self.channel)
+        finite("Trigger", level=self.level)
+        require("Trigger", self.slope in ("rising", "falling"), "slope", self.slope, "'rising' or 'falling'")
 
 
 @dataclass(frozen=True)
@@ -180,6 +196,12 @@ class Capture:
     points: int = 1000
     # Average neighbouring samples, trading bandwidth for noise and aliasing.
     high_resolution: bool = False
+
+    def __post_init__(self) -> None:
+        require("Capture", bool(self.windows), "windows", self.windows, "a Window for at least one channel")
+        counted("Capture", channel=min(self.windows), points=self.points)
+        positive("Capture", duration=self.duration)
+        require("Capture", 0 <= self.before <= 1, "before", self.before, "a fraction from 0 to 1")
 
 
 class Scope(ABC):

@@ -89,7 +89,7 @@ class Matrix(BaseModel):
 
 
 class Bias(BaseModel):
-    volts: float
+    volts: float = Field(allow_inf_nan=False)
     current_limit: Positive
 
 
