@@ -10,6 +10,7 @@ from uncertainties import umath
 from ..bench.dut import Dut
 from ..datasheet.entry import ROOM_CELSIUS
 from ..drivers.roles import Capture, Window
+from ..errors import PartFault
 from ..results.measurement import Trace
 from ..uncertainty import Beyond, Reading, expanded, nominal, within
 from .capture import unclipped
@@ -104,7 +105,15 @@ def output_spectrum(
     capture = Capture(
         {scope.number: Window(-peak, peak)}, preamp.seconds, points=preamp.points, high_resolution=True
     )
-    wave = unclipped(dut, capture)[scope.number]
+    try:
+        wave = unclipped(dut, capture)[scope.number]
+    except PartFault:
+        # Noise that overloads the preamplifier is far above the scope's own, and needs no gain.
+        dut.open("jig.preamp", *across)
+        dut.connect(scope, "PROBE_OUT")
+        wave = unclipped(dut, capture)[scope.number]
+        frequencies, power = spectrum(wave)
+        return frequencies, power, np.zeros_like(power), wave.gain**2
     dut.open("jig.preamp", *across)
     dut.wait(_COUPLING_SETTLES)
     floor = unclipped(dut, capture)[scope.number]

@@ -119,3 +119,9 @@ def test_a_slip_in_a_twin_is_not_a_lost_connection(ad8450, monkeypatch):
 def test_a_slip_in_simulated_firmware_is_not_a_failed_assertion(ad8450):
     with pytest.raises(SimulationError, match="a slip"):
         SimulatedPort(broken, ad8450[1].bench.clock).write(b"?")
+
+
+def test_noise_that_overloads_the_preamplifier_still_has_a_value(user_pytest):
+    run = user_pytest("--dut=ad8450", "--dut-spec=pgia.noise.g200", "--sim-set=pgia.noise.g200=700")
+    assert run.status == 0
+    assert run.values("pgia.noise.g200") == pytest.approx([700, 700], rel=0.1)
