@@ -20,7 +20,7 @@ DEEDS = {
     "pytest.xfail('known')": "error",
     "raise OSError('jammed')": "error",
     "dut.force('INP', 99)": "error",
-    "time.sleep(60)": "error",
+    "time.sleep(4)": "error",
     "dut.smu(9)": "pass",
     "raise KeyboardInterrupt": "aborted",
     "pytest.exit('enough', returncode=0)": "aborted",
@@ -64,9 +64,9 @@ def drawn_tests(chance, count):
         # pytest-rerunfailures itself breaks on a subtest in a fixture's setup.
         if "subtests" in phases["setup"]:
             phases["setup"] = "assert 9 < 3"
-        timeout = "@pytest.mark.timeout(1)\n" * ("time.sleep(60)" in phases.values())
+        timeout = "@pytest.mark.timeout(1)\n" * ("time.sleep(4)" in phases.values())
         # After a failure pytest-timeout stops its timer, so a teardown that then hangs would hang for good.
-        if phases["teardown"] == "time.sleep(60)":
+        if phases["teardown"] == "time.sleep(4)":
             phases |= {"setup": "pass", "call": "pass"}
         yield TEST.format(
             n=n, mark=timeout + chance.choice(marks if chance.random() < 0.3 else [""]), **phases
@@ -91,6 +91,9 @@ def test_no_pass_without_evidence_and_no_two_outputs_disagree(project, seed):
     bests = {
         DEEDS.get(deed, "pass") for _, deed in deeds if "xfail" not in deed or "--runxfail" not in options
     }
+    # pytest-timeout does not time a rerun, which therefore outlasts its hang and measures.
+    if "--reruns=1" in options:
+        bests = {DEEDS.get(deed, "pass") for _, deed in deeds if "sleep" not in deed} & bests
     assert (verdict == "aborted") == ("aborted" in bests)
     assert (verdict == "fail") == ("fail" in bests) or verdict == "aborted"
     if verdict == "pass":

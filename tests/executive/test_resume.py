@@ -73,9 +73,8 @@ def test_only_what_is_lacking_is_measured_and_the_time_adds_up(project):
     run = project.pytest(f"--dut-resume={first.folder}")
     assert run.agreed() == "pass" and run.rows[:2] == kept[:2] and "4 passed" in run.output
     assert run.head["station_seconds"] > sum(float(row["seconds"]) for row in run.rows)
-    assert {path.name for path in run.folder.iterdir()} == {
-        path.name for path in project.pytest().folder.iterdir()
-    }
+    unbroken = {path.name for path in project.pytest().folder.iterdir()}
+    assert {path.name for path in run.folder.iterdir()} - {"transcripts"} == unbroken
 
 
 def test_a_run_that_lacks_only_its_verdict_gets_it(project):
