@@ -19,6 +19,10 @@ class InstrumentError(BenchError):
     """An instrument refused a command, answered nonsense, or did not answer."""
 
 
+class LinkError(InstrumentError):
+    """No sound reply came. The instrument may be as it was, and the link may return."""
+
+
 class OverloadError(InstrumentError):
     """A reading lies beyond the range in use."""
 

@@ -6,11 +6,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from glob import escape
-from importlib import invalidate_caches
+from importlib import import_module, invalidate_caches
 from importlib.machinery import ModuleSpec
 from importlib.metadata import entry_points
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 
 from .datasheet.family import PART_FILE, Family
 from .datasheet.part import Part
@@ -64,6 +65,14 @@ def all_parts(on_error: _OnError | None = None) -> list[Part]:
             except InputError as error:
                 report(error)
     return parts
+
+
+def installed_modules(name: str) -> list[ModuleType]:
+    """The module of this name in each installed family that has one."""
+    folders = _installed_folders(lambda _: None).items()
+    return [
+        import_module(f"{package}.{name}") for folder, package in folders if (folder / f"{name}.py").is_file()
+    ]
 
 
 def plans(part: Part) -> tuple[str, ...]:

@@ -49,7 +49,7 @@ class Finished:
 
 def _runner(home, *command):
     def run(*arguments, **environment):
-        left_out = ("PYTEST_", "FORMATION_")
+        left_out = ("PYTEST_", "FORMATION_STATION")
         clean = {name: value for name, value in os.environ.items() if not name.startswith(left_out)}
         done = subprocess.run(
             [sys.executable, *command, *arguments],

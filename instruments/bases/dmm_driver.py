@@ -1,5 +1,6 @@
 """What voltmeters have in common: the choice of range, and the uncertainty."""
 
+import math
 from abc import abstractmethod
 
 from pytest_formation.drivers.driver import Driver
@@ -29,6 +30,10 @@ class DmmDriver(Driver, Dmm):
     def sample(self, full_scale: float, nplc: float, count: int) -> list[float]:
         """Raw readings."""
 
+    def sample_ohms(self, full_scale: float) -> float:
+        """One raw two-wire reading of one cycle. Needed if the model lists `resistance` ranges."""
+        raise NotImplementedError
+
     def make_channels(self) -> list[Dmm]:
         return [self]
 
@@ -55,6 +60,12 @@ class DmmDriver(Driver, Dmm):
             # The glance caught a ripple that the full aperture averages out.
             span, samples = self._climb(lower, nplc, aperture.samples)
         return stated(self, "voltage", span, nplc, samples)
+
+    def resistance(self) -> Reading:
+        for span in self.model.ranges.get("resistance", ()):
+            if not overloaded(self, samples := [self.sample_ohms(span.full_scale)]):
+                return stated(self, "resistance", span, 1.0, samples)
+        return math.inf if "resistance" in self.model.ranges else super().resistance()
 
     def _holding(self, samples: list[float]) -> Range:
         highest = self.model.ranges["voltage"][-1].top

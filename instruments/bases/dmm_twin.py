@@ -1,13 +1,14 @@
-"""A simulated DC voltmeter."""
+"""A simulated meter of DC volts, and of ohms if its model has ranges for them."""
 
 from pytest_formation.drivers.model import Range
-from pytest_formation.simulation.twins.scpi import Call, command
+from pytest_formation.simulation.twins.scpi import Call, ScpiError, command
 
 from .converter_twin import ConverterTwin
 from .dmm_driver import RESTING_RANGE
 
 VOLTS = "[SENSe#]:VOLTage[:DC]"
 _DIVIDER_OHMS = 10e6
+_OPEN_CIRCUIT_VOLTS = 10.0
 
 
 class DmmTwin(ConverterTwin):
@@ -18,14 +19,24 @@ class DmmTwin(ConverterTwin):
         self.span = self.best_range("voltage", RESTING_RANGE)
         self.autorange = True
         self.nplc = float(self.model.figures["default_nplc"])
+        self.ohms_span: Range | None = None
         self._ohms = 0.0
+        self.use_function("VOLT")
+
+    def use_function(self, function: str) -> None:
+        """On ohms, the test current flows whether or not a reading is taken."""
+        self.function = function
+        if function == "RES":
+            self.terminals[0].force_current(self._test_amps(), _OPEN_CIRCUIT_VOLTS)
+        else:
+            self.terminals[0].release()
         self.present_load()
 
     def changed(self, name: str, call: Call) -> None:
         self.present_load()
 
     def present_load(self) -> None:
-        direct = self.high_impedance() and self.span.full_scale <= RESTING_RANGE
+        direct = self.function == "RES" or (self.high_impedance() and self.span.full_scale <= RESTING_RANGE)
         ohms = self.model.figures["input_ohms"] if direct else _DIVIDER_OHMS
         if ohms != self._ohms:
             self._ohms = ohms
@@ -47,13 +58,29 @@ class DmmTwin(ConverterTwin):
     def measure(self, autozero: bool) -> float:
         aperture = self.integrate(self.nplc, autozero)
         true = self.terminals[0].volts(aperture)
+        if self.function == "RES":
+            return self.converted("resistance", self._resistance_span(), true / self._test_amps(), self.nplc)
         if self.autorange and not 0.1 * self.span.full_scale <= abs(true) <= self.span.top:
             self.use_range(self.best_range("voltage", true))
             true = self.terminals[0].volts(aperture)
         return self.converted("voltage", self.span, true, self.nplc)
 
+    def _resistance_span(self) -> Range:
+        if "resistance" not in self.model.ranges:
+            raise ScpiError(-224)
+        return self.ohms_span or self.model.ranges["resistance"][0]
+
+    def _test_amps(self) -> float:
+        span = self._resistance_span()
+        return float(self.model.figures["test_amps"][self.model.ranges["resistance"].index(span)])
+
 
 class ScpiDmmTwin(DmmTwin):
+    @command("[SENSe#]:RESistance:RANGe[:UPPer]")
+    def set_ohms_range(self, call: Call) -> None:
+        self.ohms_span = self.named_range("resistance", call)
+        self.use_function(self.function)
+
     @command(f"{VOLTS}:RANGe[:UPPer]")
     def set_range(self, call: Call) -> None:
         self.use_range(self.named_range("voltage", call))
@@ -71,7 +98,7 @@ class ScpiDmmTwin(DmmTwin):
     def get_autorange(self, call: Call) -> bool:
         return self.autorange
 
-    @command(f"{VOLTS}:NPLCycles")
+    @command(f"{VOLTS}:NPLCycles", "[SENSe#]:RESistance:NPLCycles")
     def set_nplc(self, call: Call) -> None:
         self.nplc = self.checked_nplc(call)
 
@@ -81,5 +108,4 @@ class ScpiDmmTwin(DmmTwin):
 
     @command("[SENSe#]:FUNCtion[:ON]")
     def set_function(self, call: Call) -> None:
-        """Only DC volts is simulated."""
-        Call((call.text().upper().removesuffix(":DC"),)).choice("VOLTage")
+        self.use_function(Call((call.text().upper().removesuffix(":DC"),)).choice("VOLTage", "RESistance"))

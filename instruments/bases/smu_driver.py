@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pytest_formation.drivers.driver import Driver
+from pytest_formation.drivers.driver import Driver, digits
 from pytest_formation.drivers.model import Range
 from pytest_formation.drivers.roles import ONE_CYCLE, Aperture, Smu
 from pytest_formation.errors import ComplianceError, MissingEquipment, OverloadError
@@ -36,7 +36,8 @@ class SmuChannel(Smu):
         self.driver = driver
         self.number = number
         self.model = driver.model
-        self.large_capacitance = False
+        self.large_capacitance = self.four_wire = False
+        self._cell_volts = 0.0
         self.output = self._spell(self.OUTPUT, "VOLT")
         # The function that this driver turned on, and what it last set without error.
         self._function: str | None = None
@@ -75,9 +76,12 @@ class SmuChannel(Smu):
             raise self._error("must be off before its load capacitance is changed")
         self.large_capacitance = large
 
+    def expect_cell(self, most_volts: float, *, four_wire: bool = False) -> None:
+        self._function = self._forced = None
+        self._cell_volts, self.four_wire = most_volts, four_wire
+
     def off(self) -> None:
         driver = self.driver
-        self._function = self._forced = None
         if driver.held(self.output) is None:
             # The link may be out of step, and this must not wait for it.
             driver.link.write(f"{self.output} 0")
@@ -86,12 +90,17 @@ class SmuChannel(Smu):
         if driver.ask_numbers(*commands, count=1) != [0]:
             driver.forget()
             raise self._error("is still on after being turned off")
+        # Only now: if the link was down, a reading can later show whether the output ran on.
+        self._function = self._forced = None
 
     def to_zero(self) -> None:
+        self.move_to(0)
+
+    def move_to(self, volts: float) -> None:
         level = self._spell(self.SOURCE, "VOLT")
         self._forced = None
         self.driver.forget_only(level)
-        self.driver.send(f"{level} 0")
+        self.driver.send(f"{level} {digits(volts)}")
 
     def forced(self) -> Reading:
         return self._state()[3]
@@ -111,7 +120,7 @@ class SmuChannel(Smu):
         driver = self.driver
         volts, amps = (level, limit) if function == "VOLT" else (limit, level)
         self._check(function, abs(volts), abs(amps), limit)
-        source = self.model.range_for(f"source_{QUANTITY[function]}", level)
+        source = self.model.range_for(f"source_{QUANTITY[function]}", self._reach(function, level))
         high = abs(volts) > self.model.figures.get("interlock_volts", abs(volts))
         if high:
             self.before_high_voltage(volts)
@@ -163,7 +172,12 @@ class SmuChannel(Smu):
         driver = self.driver
         selector, source = self._spell(self.FUNCTION, function), self._spell(self.SOURCE, function)
         settings = {**self.open_when_off(), self.output: False, selector: function, **self.setup(function)}
-        settings[f"{source}:RANG:AUTO"] = True
+        # The forced quantity is read on the source's range, and a cell may stand far above the level.
+        reach = self._reach(function, 0.0)
+        settings[f"{source}:RANG:AUTO"] = not reach
+        if reach:
+            driver.forget_only(f"{source}:RANG")
+            settings[f"{source}:RANG"] = self.model.range_for("source_voltage", reach).full_scale
         if driver.held(selector) != function:
             # Whatever level was left there could conflict with the new limit.
             driver.forget_only(source, f"{self._spell(self.SENSE, OTHER[function])}:RANG")
@@ -192,14 +206,19 @@ class SmuChannel(Smu):
         leveling = driver.changes({self._spell(self.SOURCE, function): level})
         return limiting + leveling if lowering else leveling + limiting
 
+    def _reach(self, function: str, level: float) -> float:
+        """What the source's range must hold."""
+        return max(abs(level), self._cell_volts) if function == "VOLT" else level
+
     def _sense_range(self, function: str, value: float) -> Range:
         return self.model.range_for(f"measure_{QUANTITY[function]}", value)
 
     def _read(self, sensed: str, aperture: Aperture, allow_compliance: bool) -> Reading:
         function, level, limit, _ = self._state()
+        reach = self._reach(function, level)
         nplc = nplc_for(self.model, aperture)
         # The forced quantity is always read on the source's range.
-        span = self._sense_range(sensed, level if sensed == function else limit)
+        span = self._sense_range(sensed, reach if sensed == function else limit)
         samples: list[float] = []
         while (count := min(aperture.samples - len(samples), _READINGS_A_LINE)) > 0:
             settings = self.driver.changes(self.sensing(sensed, nplc))
@@ -214,7 +233,7 @@ class SmuChannel(Smu):
         if overloaded(self.driver, samples):
             problem = f"channel {self.number} is overloaded on its {span.full_scale:g} {_UNIT[sensed]} range"
             raise self.driver.link.error(problem, OverloadError)
-        noise = self.model.range_for("source_voltage", level).noise if sensed == function == "VOLT" else 0.0
+        noise = self.model.range_for("source_voltage", reach).noise if sensed == function == "VOLT" else 0.0
         return stated(self.driver, (self.number, sensed), span, nplc, samples, noise / nplc**0.5)
 
     def _ask(

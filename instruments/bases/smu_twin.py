@@ -40,6 +40,9 @@ class SmuTwin(ConverterTwin):
         """HIMP or HIZ for an open output; otherwise it holds 0 V."""
         raise NotImplementedError
 
+    def senses_remotely(self, channel: int) -> bool:
+        return False
+
     def reset(self) -> None:
         for channel in range(1, self.model.channels + 1):
             self.drive(channel)
@@ -103,6 +106,7 @@ class SmuTwin(ConverterTwin):
     def drive(self, channel: int) -> None:
         """Bring the terminal to what the settings now say."""
         terminal = self.terminals[channel - 1]
+        terminal.sense_remotely(self.senses_remotely(channel))
         state = self._state(channel)
         if state == self._driven.get(channel):
             return

@@ -1,6 +1,7 @@
 """HP, Agilent or Keysight 3458A. Its language is older than SCPI."""
 
 import re
+from collections.abc import Callable
 
 from pytest_formation.drivers.driver import Identity
 
@@ -36,12 +37,21 @@ class Hp3458A(DmmDriver):
 
     def configure(self, full_scale: float, nplc: float) -> list[str]:
         fixed = {"END": "ALWAYS", "TRIG": "HOLD", "INBUF": "ON", "FIXEDZ": "OFF", "AZERO": "ON", "NDIG": 8}
+        self.forget_only("OHM")
         return self.changes({**fixed, "DCV": full_scale, "NPLC": nplc})
 
     def sample(self, full_scale: float, nplc: float, count: int) -> list[float]:
+        return self._triggered(lambda: self.configure(full_scale, nplc), nplc, count)
+
+    def sample_ohms(self, full_scale: float) -> float:
+        # One command chooses both the function and the range, so each undoes the other.
+        self.forget_only("DCV")
+        return self._triggered(lambda: self.changes({"OHM": full_scale, "NPLC": 1.0}), 1.0, 1)[0]
+
+    def _triggered(self, setup: Callable[[], list[str]], nplc: float, count: int) -> list[float]:
         samples = []
         for _ in range(count):
-            line = ";".join([*self.configure(full_scale, nplc), "TRIG SGL"])
+            line = ";".join([*setup(), "TRIG SGL"])
             reply = self.link.query(line, longest_wait(nplc, 1))
             if not _READING.fullmatch(reply):
                 raise self.link.nonsense(line, reply)

@@ -1,4 +1,4 @@
-"""A simulated 3458A, on DC volts."""
+"""A simulated 3458A, on DC volts and two-wire ohms."""
 
 import math
 from collections.abc import Mapping
@@ -58,7 +58,13 @@ class Hp3458ATwin(DmmTwin):
 
     @command("DCV", "RANGE")
     def set_range(self, call: Call) -> None:
+        self.use_function("VOLT")
         self.choose_range(call)
+
+    @command("OHM")
+    def set_ohms(self, call: Call) -> None:
+        self.ohms_span = self.named_range("resistance", call)
+        self.use_function("RES")
 
     @command("RANGE?")
     def get_range(self, call: Call) -> float:

@@ -1,6 +1,9 @@
 """Keithley 2400, over GPIB or RS-232."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+
+from pytest_formation.errors import LinkError
 
 from ..bases.smu_driver import SmuChannel, SmuDriver
 
@@ -14,7 +17,7 @@ class Channel(SmuChannel):
     def setup(self, function: str) -> Mapping[str, object]:
         return {
             ":ROUT:TERM": self.driver.choice("terminals", "front", "rear").upper(),
-            ":SYST:RSEN": False,
+            ":SYST:RSEN": self.four_wire,
             f":SOUR:{function}:MODE": "FIX",
         }
 
@@ -39,6 +42,17 @@ class Keithley2400(SmuDriver):
         if self.choice("terminator", "lf", "cr", "crlf") == "cr":
             self.link.terminate_with("\r", "\r")
         return super().make_channels()
+
+    def rouse(self) -> None:
+        """While its trigger model runs, it only queues commands. On RS-232 its lines may end either way."""
+        endings = ["\r", "\n"] if self.link.address.startswith("ASRL") else ["\n"]
+        # The station's own setting has been tried, and is what stays if neither is answered.
+        for ending in endings[:: -1 if self.choice("terminator", "lf", "cr", "crlf") == "cr" else 1]:
+            self.link.terminate_with(ending, ending)
+            self.link.write(":ABOR")
+            with suppress(LinkError):
+                self.identify()
+                return
 
 
 DRIVER = Keithley2400

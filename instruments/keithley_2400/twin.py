@@ -33,7 +33,34 @@ class Keithley2400Twin(ProtectedSmuTwin):
         self.sensed = {"CURR"}
         self.elements = list(_ELEMENTS)
         self._started = self.clock.now()
+        self._endless = False
+        # The lines that wait while the trigger model runs; None while it is idle.
+        self._queued: list[str] | None = None
         super().reset()
+
+    def execute(self, line: str) -> bytes | None:
+        if self._queued is None:
+            return super().execute(line)
+        if not line.lstrip(":").upper().startswith(("ABOR", "*RST")):
+            self._queued.append(line)
+            return None
+        lines, self._queued = [line, *self._queued], None
+        return self.TERMINATION.join(filter(None, map(self.execute, lines))) or None
+
+    def device_clear(self) -> None:
+        self._queued = None
+        super().device_clear()
+
+    @command("ARM[:SEQuence#][:LAYer#]:COUNt")
+    def set_arm_count(self, call: Call) -> None:
+        self._endless = call.text().upper().startswith("INF")
+
+    @command("INITiate[:IMMediate]")
+    def initiate(self, call: Call) -> None:
+        """Only an endless run outlasts the command."""
+        if not self.setting("output", 1):
+            raise ScpiError(803, "Not permitted with OUTPUT off")
+        self._queued = [] if self._endless else None
 
     def changed(self, name: str, call: Call) -> None:
         if name in ("terminals", "remote_sense"):
@@ -44,6 +71,9 @@ class Keithley2400Twin(ProtectedSmuTwin):
 
     def off_state(self, channel: int) -> str:
         return str(self.setting("off_state", channel))
+
+    def senses_remotely(self, channel: int) -> bool:
+        return bool(self.setting("remote_sense"))
 
     def set_measure_range(self, call: Call) -> None:
         function = call.path[1]

@@ -15,8 +15,8 @@ class Channel(SmuChannel):
     def setup(self, function: str) -> Mapping[str, object]:
         return {
             ":ROUT:TERM": self.driver.choice("terminals", "front", "rear").upper(),
-            ":SENS:VOLT:RSEN": False,
-            ":SENS:CURR:RSEN": False,
+            ":SENS:VOLT:RSEN": self.four_wire,
+            ":SENS:CURR:RSEN": self.four_wire,
             # Readback would double every reading's time.
             f":SOUR:{function}:READ:BACK": False,
             f":SOUR:{function}:HIGH:CAP": self.large_capacitance and function == "VOLT",

@@ -39,6 +39,9 @@ class Keithley2450Twin(LanguageTwin, SmuTwin):
     def off_state(self, channel: int) -> str:
         return str(self.setting("off_state", channel, self.setting("function", channel)))
 
+    def senses_remotely(self, channel: int) -> bool:
+        return bool(self.setting("remote_sense", channel, self.sensed))
+
     def nplc_key(self, channel: int, function: str) -> tuple[object, ...]:
         return ("nplc", channel, function)
 
@@ -70,6 +73,7 @@ class Keithley2450Twin(LanguageTwin, SmuTwin):
     @command("[SENSe#]:FUNCtion[:ON]")
     def set_sensed(self, call: Call) -> None:
         self.sensed = sense_function(call)
+        self.drive(1)
 
     @command("[SENSe#]:FUNCtion[:ON]?")
     def get_sensed(self, call: Call) -> str:

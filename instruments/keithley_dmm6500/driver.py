@@ -24,5 +24,9 @@ class KeithleyDmm6500(ScpiOnly, DmmDriver):
         commands = self.configure(full_scale, nplc) + self.changes({":SENS:COUN": 1}) + [":READ?"] * count
         return self.ask_numbers(*commands, takes=longest_wait(nplc, count), count=count)
 
+    def sample_ohms(self, full_scale: float) -> float:
+        settings = {":SENS:FUNC": '"RES"', ":SENS:RES:RANG": full_scale, ":SENS:RES:NPLC": 1, ":SENS:COUN": 1}
+        return self.ask_numbers(*self.changes(settings), ":READ?", takes=longest_wait(1, 1), count=1)[0]
+
 
 DRIVER = KeithleyDmm6500

@@ -1,4 +1,4 @@
-"""A simulated Keithley DMM6500, on DC volts."""
+"""A simulated Keithley DMM6500, on DC volts and two-wire ohms."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -28,7 +28,7 @@ class KeithleyDmm6500Twin(LanguageTwin, ScpiDmmTwin):
 
     @command("[SENSe#]:FUNCtion[:ON]?")
     def get_function(self, call: Call) -> str:
-        return "VOLT:DC"
+        return "VOLT:DC" if self.function == "VOLT" else self.function
 
     @command("READ?", "MEASure[:VOLTage][:DC]?")
     def read(self, call: Call) -> float:

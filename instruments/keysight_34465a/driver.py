@@ -22,5 +22,10 @@ class Keysight34465A(DmmDriver):
         commands = self.configure(full_scale, nplc) + self.changes({":SAMP:COUN": count})
         return self.ask_numbers(*commands, ":READ?", takes=longest_wait(nplc, count), count=count)
 
+    def sample_ohms(self, full_scale: float) -> float:
+        settings = {":FUNC": '"RES"', ":TRIG:SOUR": "IMM", ":RES:RANG": full_scale, ":RES:NPLC": 1}
+        commands = self.changes(settings | {":SAMP:COUN": 1})
+        return self.ask_numbers(*commands, ":READ?", takes=longest_wait(1, 1), count=1)[0]
+
 
 DRIVER = Keysight34465A

@@ -1,4 +1,4 @@
-"""A simulated Keysight 34465A, on DC volts."""
+"""A simulated Keysight 34465A, on DC volts and two-wire ohms."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -26,10 +26,11 @@ class Keysight34465ATwin(ScpiDmmTwin):
 
     @command("[SENSe#]:FUNCtion[:ON]?")
     def get_function(self, call: Call) -> str:
-        return '"VOLT"'
+        return f'"{self.function}"'
 
     @command("CONFigure[:VOLTage][:DC]")
     def configure(self, call: Call) -> None:
+        self.use_function("VOLT")
         self.choose_range(call)
         self.settings.clear()
         self.nplc = float(self.model.figures["default_nplc"])

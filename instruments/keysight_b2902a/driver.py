@@ -21,7 +21,7 @@ class Channel(SmuChannel):
 
     def setup(self, function: str) -> Mapping[str, object]:
         return {
-            f":SENS{self.number}:REM": False,
+            f":SENS{self.number}:REM": self.four_wire,
             f"{self.output}:HCAP": self.large_capacitance and function == "VOLT",
         }
 

@@ -27,6 +27,9 @@ class KeysightB2902ATwin(ProtectedSmuTwin):
     def off_state(self, channel: int) -> str:
         return str(self.setting("off_state", channel))
 
+    def senses_remotely(self, channel: int) -> bool:
+        return bool(self.setting("remote_sense", channel))
+
     @command("FORMat:ELEMents:SENSe")
     def set_elements(self, call: Call) -> None:
         chosen = {call.choice("VOLTage", "CURRent", index=at) for at in range(len(call.arguments) or 1)}

@@ -1,7 +1,9 @@
 """Capacity, energy and dQ/dV of a cell, integrated from its samples. Positive current charges."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, InitVar, astuple, dataclass
+from itertools import groupby, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,18 +26,27 @@ class Throughput:
     discharge_ah: float
     charge_wh: float
     discharge_wh: float
+    _: KW_ONLY
+    # For one cycle of many: its discharge, and all the charge that preceded that.
+    round_trip: InitVar["Throughput | None"] = None
+
+    def __post_init__(self, round_trip: "Throughput | None") -> None:
+        self._trip: Throughput | None
+        object.__setattr__(self, "_trip", round_trip)
 
     @property
     def coulombic_efficiency(self) -> float | None:
         """Discharge over charge, as a fraction; None unless there was both."""
-        return self.discharge_ah / self.charge_ah if self._went_both_ways else None
+        trip = self._trip or self
+        return trip.discharge_ah / trip.charge_ah if trip.went_both_ways else None
 
     @property
     def energy_efficiency(self) -> float | None:
-        return self.discharge_wh / self.charge_wh if self._went_both_ways and self.charge_wh else None
+        trip = self._trip or self
+        return trip.discharge_wh / trip.charge_wh if trip.went_both_ways and trip.charge_wh else None
 
     @property
-    def _went_both_ways(self) -> bool:
+    def went_both_ways(self) -> bool:
         less, more = sorted((self.charge_ah, self.discharge_ah))
         return less > LEAST_HALF_CYCLE * more
 
@@ -57,6 +68,7 @@ class Cycling:
         self.amperes: Samples = np.asarray(amperes, dtype=float)
         self.cycle: Samples | None = None if cycle is None else np.asarray(cycle, dtype=float)
         self.simulated = simulated
+        self._round_trip: Throughput | None = None
         columns = [self.seconds, self.volts, self.amperes] + ([] if self.cycle is None else [self.cycle])
         if any(column.shape != (self.seconds.size,) or not np.isfinite(column).all() for column in columns):
             raise ValueError("cycling data needs finite columns of one length")
@@ -71,11 +83,15 @@ class Cycling:
                 float(_positive_areas(self.seconds, sign * flow).sum())
                 for flow in (self.amperes, power)
                 for sign in (1, -1)
-            )
+            ),
+            round_trip=self._round_trip,
         )
 
     def cycles(self) -> dict[int, "Cycling"]:
-        """The samples of each cycle, by number. Neighbours share a sample, so they add up to the total."""
+        """The samples of each cycle, by number. Neighbours share a sample, so they add up to the total.
+
+        A cycle's efficiency is that of the discharge that ends in it, whichever cycles did the charging.
+        """
         count = self.seconds.size
         if count == 0:
             return {}
@@ -87,12 +103,13 @@ class Cycling:
             starts = [0] + [this.start for (was, _), (sign, this) in pairwise(halves) if was < 0 < sign]
             numbers = list(range(1, len(starts) + 1))
         spans = (slice(max(start - 1, 0), stop) for start, stop in pairwise([*starts, count]))
-        return {
-            number: Cycling(
-                self.seconds[span], self.volts[span], self.amperes[span], simulated=self.simulated
-            )
-            for number, span in zip(numbers, spans, strict=True)
-        }
+        trips = np.zeros((len(starts), 4))
+        for span, last_discharge in self._round_trips():
+            trips[bisect_right(starts, last_discharge) - 1] += astuple(self._part(span).total())
+        cycles = {number: self._part(span) for number, span in zip(numbers, spans, strict=True)}
+        for cycle, trip in zip(cycles.values(), trips.tolist(), strict=True):
+            cycle._round_trip = Throughput(*trip)
+        return cycles
 
     def dq_dv(self, *, charging: bool, step: float = 0.01) -> tuple[Samples, Samples]:
         """Volts and Ah/V over one cycle's charge (positive) or discharge (negative), every `step` volts."""
@@ -136,6 +153,26 @@ class Cycling:
             Trace(f"{name}: capacity by cycle", "Cycle", "Capacity / Ah", capacities if numbers[1:] else {}),
         ]
         return [trace for trace in traces if trace.curves]
+
+    def _part(self, span: slice) -> "Cycling":
+        return Cycling(self.seconds[span], self.volts[span], self.amperes[span], simulated=self.simulated)
+
+    def _round_trips(self) -> Iterator[tuple[slice, int]]:
+        """The samples from each low of the cell's charge to the next, and the last that discharges."""
+        halves = self._half_cycles()
+        if not halves:
+            return
+        steps = np.diff(self.seconds) * (self.amperes[:-1] + self.amperes[1:])
+        net = np.concatenate([[0.0], np.cumsum(steps)])
+        runs = [[span for _, span in run] for sign, run in groupby(halves, lambda half: half[0]) if sign > 0]
+        # A low lies between two charges, or before the first, or after the last.
+        edges = [0, *(edge for run in runs for edge in (run[0].start, run[-1].stop - 1)), net.size - 1]
+        lows = [a + int(np.argmin(net[a : b + 1])) for a, b in zip(edges[::2], edges[1::2], strict=True)]
+        ends = [span.stop - 1 for sign, span in halves if sign < 0]
+        for start, low in pairwise(lows):
+            # Not the low itself, which noise can move into the next cycle's rest.
+            before = bisect_right(ends, low + 1) - 1
+            yield slice(start, low + 1), ends[before] if before >= 0 and ends[before] > start + 1 else low
 
     def _profile(self, sign: int) -> tuple[list[float], list[float]]:
         """Charge moved and voltage, through the half cycles of one direction."""

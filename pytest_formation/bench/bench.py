@@ -13,6 +13,7 @@ from ..loadboard.board import GROUND, Board, Relay
 from ..loadboard.routing import Router, only_watches
 from ..station.rack import Rack
 from ..uncertainty import SharedErrors, expanded, nominal
+from .cell_relay import CellRelay
 from .power import Power
 from .ratings import Guard
 
@@ -49,6 +50,7 @@ class Bench:
         self.rack, self.board, self.part, self.clock = rack, board, board.part, rack.clock
         self.guard = Guard(self.part)
         self.router = Router(board, lambda: self.port("switch"))
+        self.cell_relay = CellRelay(rack, board, self.router)
         self.power = Power(board, self.guard, self.port)
         self.errors = SharedErrors()
         # The rail voltages that the test wants; None for off.
@@ -109,6 +111,7 @@ class Bench:
 
     def release(self, port: str) -> None:
         if port in self.drives:
+            self._free_cell()
             self.port(port).off()
             del self.drives[port]
             self._changed()
@@ -147,18 +150,34 @@ class Bench:
 
     def shut_down(self) -> None:
         """Signals off, then the rails in order. `make_safe` follows it and trusts none of this state."""
+        self._free_cell()
         self.wanted_rails = None
         self.release_all()
         self.power.off()
 
+    def start_afresh(self) -> None:
+        """After a lost link: an instrument may have lost its power too, and all its settings with it."""
+        for name, driver in self.rack.drivers.items():
+            self.rack.alone(name, driver.forget, 1.0)
+        self.shut_down()
+        self.port("switch").open_all()
+        self.router.clear()
+        self.router.closed = frozenset()
+
     def make_safe(self) -> list[Exception]:
         """Everything off, open and back at ambient. Returns what went wrong on the way."""
         errors: list[Exception] = list(self.rack.make_safe(self.power.ports))
+        self.cell_relay.may_be_closed &= not self.rack.cells_are_off
         self.drives.clear()
         self.router.clear()
         self.router.closed = frozenset()
         self.power.levels = self.wanted_rails = self._celsius = self.off_room_by = None
         return errors
+
+    def _free_cell(self) -> None:
+        """Ahead of any source going off, as each may be what keeps the stage from shorting the cell."""
+        if self.cell_relay.may_be_closed:
+            self.cell_relay.open()
 
     def _changed(self) -> None:
         self._changed_at, self._unverified = self.clock.now(), True
@@ -180,12 +199,19 @@ class Bench:
             groups = self.router.groups(self.router.closed)
             live = [port for port, drive in self.drives.items() if cold or not drive.stays_on]
             paused = [port for port in live if cold or touched & groups.get(port, {port})]
+            if (paused or cold) and self.cell_relay.may_be_closed:
+                raise WiringError("refused: this would turn a source off while a cell is on the stage")
+            if self.cell_relay.is_among(wanted):
+                self.cell_relay.before_closing(wanted)
             # Relays switch dry: no signal source is on while its own net is joined or broken.
             for port in reversed(paused):
                 self.port(port).off()
             if cold:
                 self.power.off()
+        closed_on_cell = self.cell_relay.is_among(self.router.closed)
         self.router.switch_to(wanted)
+        if closed_on_cell and not self.cell_relay.is_among(wanted):
+            self.cell_relay.may_be_closed = False
         self._changed_at = self.clock.now()
         if moving:
             self._changed()

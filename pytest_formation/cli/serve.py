@@ -7,7 +7,7 @@ import typer
 
 
 def command(
-    part: Annotated[str, typer.Argument(help="A part's name, ordering code or folder.")],
+    part: Annotated[str, typer.Argument(help="A part's name, ordering code or folder; or smu, for no part.")],
     station_out: Annotated[
         Path, typer.Option(metavar="FILE", help="The station file to write, once the instruments listen.")
     ],
@@ -21,29 +21,44 @@ def command(
     sim_fault: Annotated[
         list[str] | None, typer.Option(metavar="FAULT", help="Such as empty, open:PIN or short:PIN.")
     ] = None,
+    real_time: Annotated[
+        bool, typer.Option("--real-time", help="Let each wait take as long as on a real bench.")
+    ] = False,
 ) -> None:
     """Serve a simulated bench on loopback ports and pseudo-terminals, until it is stopped."""
     import signal
 
     from ..bench.by_hand import choose_board
+    from ..errors import InputError
     from ..parts import find_part
     from ..simulation.lab.assembly import Simulation
     from ..simulation.lab.defects import parse_faults
     from ..simulation.models.specimen import parse_settings
-    from ..simulation.serving.bench import serve_simulation
+    from ..simulation.serving.bench import serve_instruments, serve_simulation
     from ..station.inventory import load_station, reference_station
     from ..station.signals import stop_signals
 
     models = load_station(station) if station else reference_station()
-    board = choose_board(find_part(part), models)
-    settings, faults = parse_settings(board.part, sim_set or []), parse_faults(board, sim_fault or [])
-    bench = serve_simulation(Simulation(board, models, sim_seed, settings, faults), sim_seed)
+    if part.strip().casefold() == "smu":
+        if sim_set or sim_fault:
+            raise InputError("--sim-set and --sim-fault need a part, and smu serves none")
+        bench, title = (
+            serve_instruments(models, sim_seed),
+            f"instruments (seed {sim_seed}), with no load board",
+        )
+        command = "formation cycle example --on=smu"
+    else:
+        board = choose_board(find_part(part), models)
+        settings, faults = parse_settings(board.part, sim_set or []), parse_faults(board, sim_fault or [])
+        bench = serve_simulation(Simulation(board, models, sim_seed, settings, faults), sim_seed)
+        title, command = f"{board.part.name} (seed {sim_seed}) on the {board.name}", f"pytest --dut={part}"
+    bench.real_time = real_time
     for number in stop_signals():
         if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: bench.server.stop())
     bench.write_station(station_out)
-    print(f"SIMULATED {board.part.name} (seed {sim_seed}) on the {board.name}")
+    print(f"SIMULATED {title}")
     for name, address in {**bench.addresses, **bench.serial_ports}.items():
         print(f"  {name:<16}{address}")
-    print(f"Run it with: pytest --dut={part} --station={station_out}\nCtrl-C stops it.", flush=True)
+    print(f"Run it with: {command} --station={station_out}\nCtrl-C stops it.", flush=True)
     bench.server.run()

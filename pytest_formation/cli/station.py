@@ -1,17 +1,25 @@
 """formation station"""
 
+from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import BenchError, InputError, in_one_line
+from ..errors import BenchError, InputError, InstrumentError, LinkError, in_one_line
 
 if TYPE_CHECKING:
     from ..station.inventory import Station
+    from ..station.rack import Rack
 
 command = typer.Typer(no_args_is_help=True, help="Write a station file, check its bench, or make it safe.")
 
+_SAFE_STATES = {
+    "sources off": ("smu", "supply", "generator"),
+    "relays open": ("switch",),
+    "temperature at ambient": ("chamber",),
+}
 _File = Annotated[Path | None, typer.Argument(help="The station file.", show_default=False)]
 _Option = Annotated[
     Path | None,
@@ -86,25 +94,36 @@ def off(
     file: _File = None,
     station: _Option = None,
     dut: Annotated[
-        str | None, typer.Option(metavar="PART", help="Whose supply order to keep. Default: the last run's.")
+        str | None, typer.Option(metavar="PART", help="Whose load board is fitted. Default: the last run's.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Even while a run is using the station.")] = False,
 ) -> None:
-    """Turn every source off, open every relay and return to ambient."""
-    from ..station.lock import LOCK_WAIT, StationBusy
+    """Stop every cell, turn every source off, open every relay and return to ambient."""
+    from ..bench.by_hand import choose_board
+    from ..parts import find_part
+    from ..station.lock import StationBusy
+    from ..station.off import turn_station_off
     from ..station.signals import Interruptions
-    from ..station.watchdog import last_rail_ports, make_station_safe
 
     bench = _station(file, station)
-    rails = _rail_ports(bench, dut) if dut else last_rail_ports(bench)
+    board = choose_board(find_part(dut), bench) if dut else None
+    rails, relays = (board.power_ports, board.cell_channels) if board else (None, ())
     try:
         with Interruptions() as interruptions, interruptions.deferred():
-            problems = make_station_safe(bench, rails, None if force else LOCK_WAIT)
+            outcome = turn_station_off(bench, force=force, rails=rails, relays=relays)
     except StationBusy as error:
         raise BenchError(f"{error}, or add --force") from None
-    if problems:
-        raise BenchError(f"the rest is safe, but these could not be confirmed: {in_one_line(problems)}")
-    print(f"Station {bench.name} is safe: sources off, relays open, temperature at ambient.")
+    for notice in outcome.notices:
+        print(f"NOTE: {notice}")
+    if outcome.unconfirmed:
+        raise BenchError(
+            f"station {bench.name} may not be safe. These could not be confirmed, and {outcome.trying}: "
+            f"{in_one_line(outcome.unconfirmed)}"
+        )
+    roles = {each.model.role for each in bench.instruments.values()}
+    done = ["cells stopped"] * outcome.stopped_cells
+    done += [state for state, needs in _SAFE_STATES.items() if roles.intersection(needs)]
+    print(f"Station {bench.name} is safe: {', '.join(done)}." if done else "There was nothing to turn off.")
 
 
 def _one_of(file: Path | None, option: Path | None) -> Path | None:
@@ -122,28 +141,43 @@ def _station(file: Path | None, option: Path | None) -> "Station":
 
 
 def _identify(station: "Station") -> list[str]:
-    """Prints a line for each instrument, and gives what is wrong."""
+    """Prints a line for each instrument and module, and gives what is wrong."""
     from ..station.served import station_rack
 
-    rack = station_rack(station)
-    try:
-        errors = rack.connect()
-    finally:
-        rack.close()
-    width = max(map(len, station.instruments))
-    for name, instrument in station.instruments.items():
-        if (who := rack.identities.get(name)) is None:
+    with closing(station_rack(station)) as rack:
+        problems = [str(error) for error in rack.connect().values()]
+        width = max(map(len, [*station.instruments, *station.serial_ports]))
+        for name, instrument in station.instruments.items():
             found = "FAILED"
-        else:
-            found = (
-                f"{who.vendor} {who.model}, serial {who.serial or 'unknown'}{' (SIMULATED)' * who.simulated}"
+            if who := rack.identities.get(name):
+                found = f"{who.vendor} {who.model}, serial {who.serial or 'unknown'}"
+                found += " (SIMULATED)" * who.simulated
+            print(
+                f"  {name:<{width}}  {instrument.model.name} as {', '.join(station.ports_of(name))}: {found}"
             )
-        print(f"  {name:<{width}}  {instrument.model.name} as {', '.join(station.ports_of(name))}: {found}")
-    return [str(error) for error in errors.values()]
+        for port in station.serial_ports:
+            for found in _modules(rack, port, problems):
+                print(f"  {port:<{width}}  {found}")
+    return problems
 
 
-def _rail_ports(station: "Station", part: str) -> list[str]:
-    from ..bench.by_hand import choose_board
-    from ..parts import find_part
+def _modules(rack: "Rack", port: str, problems: list[str]) -> Iterator[str]:
+    from ..station.modules import modules_on, supply_of
 
-    return choose_board(find_part(part), station).power_ports
+    try:
+        modules = modules_on(rack, port)
+    except InstrumentError as error:
+        problems.append(str(error))
+        yield "FAILED"
+        return
+    if modules is None:
+        yield "not checked, as no installed part knows a serial port of this name"
+    for module in modules or ():
+        try:
+            yield f"{module.name}: {module.identify()}"
+        except InstrumentError as error:
+            if isinstance(error, LinkError) and (supply := supply_of(rack.station, port)):
+                yield f"{module.name}: silent, which is right only if {supply} powers it"
+            else:
+                problems.append(str(error))
+                yield f"{module.name}: FAILED"

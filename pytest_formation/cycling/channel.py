@@ -22,7 +22,11 @@ class Sample(NamedTuple):
 
 
 class Channel(Protocol):
-    """One cell's source and meter. A `FormationError` during a run means that the channel is lost."""
+    """One cell's source and meter.
+
+    After a `LinkError` it is read again; failing that it is turned off, and then begun anew. Any other
+    `FormationError` means that it is lost. One with a timer of its own gives the seconds as `stops_after`.
+    """
 
     # Unique in a run, and fit for a file name.
     name: str
@@ -35,4 +39,5 @@ class Channel(Protocol):
 
     def read(self) -> Sample: ...
 
-    def off(self) -> None: ...
+    def off(self) -> None:
+        """Raise unless the channel is then read back as off."""

@@ -1,6 +1,6 @@
 """Runs a recipe on several channels at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -8,15 +8,21 @@ from ..clock import Clock
 from ..errors import InputError
 from ..results.bdf import BdfWriter
 from ..results.record import RecordError
+from ..station.hookup import Keeper
 from .channel import Channel
-from .job import Job
+from .job import Job, Past
 from .recipe import Recipe
+from .vigil import Vigil
+
+RECIPE_FILE = "recipe.toml"
 
 # Called after each round of samples, with the jobs and the seconds since the start.
 Progress = Callable[[Sequence[Job], float], None]
 
 # So that rounding cannot leave a step just short of its end for ever.
 _SHORTEST_WAIT = 1e-3
+# Longer than these counts as a stall. A channel's turn may have to wait out several of its link's timeouts.
+_TICK_SECONDS, _PROGRESS_SECONDS = 45.0, 1.0
 
 
 def check_recipe(recipe: Recipe, channels: Sequence[Channel]) -> None:
@@ -30,24 +36,51 @@ def check_recipe(recipe: Recipe, channels: Sequence[Channel]) -> None:
 
 
 class Cycler:
-    def __init__(self, recipe: Recipe, channels: Sequence[Channel], clock: Clock) -> None:
+    """`keepers` stop the cells if this process stalls."""
+
+    def __init__(
+        self, recipe: Recipe, channels: Sequence[Channel], clock: Clock, keepers: Sequence[Keeper] = ()
+    ) -> None:
         check_recipe(recipe, channels)
         self.jobs: list[Job] = []
+        # Called as soon as a channel has ended by itself.
+        self.on_end: Callable[[Job], None] = lambda job: None
         self._recipe, self._channels, self._clock = recipe, channels, clock
+        self._vigil = Vigil(clock, keepers)
 
-    def run(self, folder: Path, *, simulated: bool, progress: Progress | None = None) -> list[Job]:
-        """Write a BDF file a channel into `folder`. However this ends, each channel is told to turn off."""
+    def run(
+        self,
+        folder: Path,
+        *,
+        simulated: bool,
+        progress: Progress | None = None,
+        past: Mapping[str, Past] | None = None,
+    ) -> list[Job]:
+        """Write the recipe and a BDF file a channel into `folder`, or with `past` go on with those there.
+
+        However this ends, each channel is told to turn off.
+        """
         try:
             with ExitStack() as stack:
                 folder.mkdir(parents=True, exist_ok=True)
+                if self._recipe.source and past is None:
+                    (folder / RECIPE_FILE).write_bytes(self._recipe.source)
                 logs = [
-                    stack.enter_context(BdfWriter(folder / f"{channel.name}.bdf.csv", simulated=simulated))
+                    stack.enter_context(
+                        BdfWriter(
+                            data_file(folder, channel.name), simulated=simulated, go_on=past is not None
+                        )
+                    )
                     for channel in self._channels
                 ]
+                stack.callback(self._vigil.rest)
                 for channel, log in zip(self._channels, logs, strict=True):
-                    self.jobs.append(Job(channel, self._recipe, log, self._clock))
+                    before = past[channel.name] if past else None
+                    self.jobs.append(
+                        Job(channel, self._recipe, log, self._clock, vigil=self._vigil, past=before)
+                    )
                     # The stack goes on to the next channel even after an error or a second Ctrl-C.
-                    stack.callback(_abort, self.jobs[-1])
+                    stack.callback(self._abort, self.jobs[-1])
                 self._poll(progress)
         except OSError as error:
             raise RecordError(
@@ -58,23 +91,53 @@ class Cycler:
     def _poll(self, progress: Progress | None) -> None:
         clock, interval = self._clock, self._recipe.sample_seconds
         started = next_round = clock.now()
-        running = self.jobs
+        running = [job for job in self.jobs if job.status == "running"]
         while running:
             now = clock.now()
             everyone = now >= next_round
             if everyone:
                 next_round += interval * (1 + (now - next_round) // interval)
             for job in running:
-                if everyone or now >= job.due:
-                    job.tick()
+                if not job.is_cut_off and (everyone or now >= job.due):
+                    self._tick(job)
+            # One at a time, since each may wait out a timeout while the others go unwatched.
+            cut_off = [job for job in self.jobs if job.is_cut_off]
+            if cut_off and (first := min(cut_off, key=lambda job: job.due)).due <= clock.now():
+                self._tick(first)
             if progress:
+                self._expect(_PROGRESS_SECONDS)
                 progress(self.jobs, clock.now() - started)
             running = [job for job in running if job.status == "running"]
             if running:
-                wake = min(next_round, *(job.due for job in running))
-                clock.sleep(max(wake - clock.now(), _SHORTEST_WAIT))
+                self._wait(next_round)
+
+    def _tick(self, job: Job) -> None:
+        self._expect(_TICK_SECONDS)
+        was_running = job.status == "running"
+        job.tick()
+        if was_running and job.status != "running":
+            self.on_end(job)
+
+    def _wait(self, next_round: float) -> None:
+        self._expect(0.0)
+        wake = min(next_round, *(job.due for job in self.jobs if job.status == "running" or job.is_cut_off))
+        seconds = max(wake - self._clock.now(), _SHORTEST_WAIT)
+        if self._vigil.expect(seconds):
+            waits_for_link = any(job.is_cut_off and job.status == "running" for job in self.jobs)
+            (self._clock.wait_for_outside if waits_for_link else self._clock.sleep)(seconds)
+
+    def _expect(self, seconds: float) -> None:
+        while not self._vigil.expect(seconds):
+            stopped_at = self._vigil.recover()
+            for job in self.jobs:
+                if job.status == "running":
+                    job.interrupt("stall", stopped_at)
+
+    def _abort(self, job: Job) -> None:
+        if job.status == "running":
+            self._vigil.expect(_TICK_SECONDS)
+            job.end("aborted", "the run was interrupted")
 
 
-def _abort(job: Job) -> None:
-    if job.status == "running":
-        job.end("aborted", "the run was interrupted")
+def data_file(folder: Path, channel: str) -> Path:
+    return folder / f"{channel}.bdf.csv"

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from .job import Job
+from .time_left import seconds_left
 
 _REFRESH_SECONDS = 0.25
 _COLOURS = {"running": "", "finished": "green"}
@@ -45,20 +46,25 @@ class Display:
 
     def _log(self, jobs: Sequence[Job], seconds: float) -> None:
         for job in jobs:
-            if self._told.get(job.name) != (state := (job.status, job.cycle, job.step)):
+            if self._told.get(job.name) != (state := (job.status, job.course.number, job.is_cut_off)):
                 self._told[job.name] = state
-                print(_elapsed(seconds), *self._cells(job)[:5], sep="  ", flush=True)
+                print(_elapsed(seconds), *self._cells(job)[:6], sep="  ", flush=True)
 
     def _table(self, jobs: Sequence[Job], seconds: float) -> Table:
-        table = Table("Channel", "Cycle", "Step", "Voltage", "Current", "Charge", "Cell", box=None)
+        table = Table("Channel", "Cycle", "Step", "Left", "Voltage", "Current", "Charge", "Cell", box=None)
         table.title = _elapsed(seconds)
         for job in jobs:
-            table.add_row(*map(Text, self._cells(job)), style=_COLOURS.get(job.status, "red"))
+            style = "yellow" if job.is_cut_off else _COLOURS.get(job.status, "red")
+            table.add_row(*map(Text, self._cells(job)), style=style)
         return table
 
     def _cells(self, job: Job) -> list[str]:
-        doing = job.step.action if job.status == "running" else f"{job.status} {job.reason}".strip()
-        cells = [job.name, f"cycle {job.cycle}/{self._cycles}", f"{doing:<9}"]
+        doing, left = f"{job.status} {job.reason}".strip(), ""
+        if job.status == "running":
+            steps = sum(len(steps) * repeat for steps, repeat in job.course.recipe.blocks)
+            doing = f"step {job.course.number}/{steps} {job.step.action:<9}{' RECONNECTING' * job.is_cut_off}"
+            left = f"about {_elapsed(seconds_left(job.course)).strip()} left"
+        cells = [job.name, f"cycle {job.cycle}/{self._cycles}", doing, left]
         if sample := job.sample:
             cells += [f"{sample.volts:.4f} V", f"{sample.amps:+.4f} A", f"{job.step_ah:+.4f} Ah"]
             cells += [] if sample.celsius is None else [f"{sample.celsius:.1f} °C"]

@@ -1,7 +1,7 @@
 """A recipe: the cell's limits, and the steps that stay inside them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -69,6 +69,10 @@ class Recipe:
     sample_seconds: float
     # The kind of channel that it is meant for, if it says.
     on: str = ""
+    # How long a channel waits for a lost link to return.
+    reconnect_seconds: float = 600.0
+    # The file as it was read, to be kept with the run.
+    source: bytes = field(default=b"", compare=False, repr=False)
 
     @property
     def steps(self) -> list[Step]:

@@ -51,6 +51,7 @@ class _RecipeFile(BaseModel):
     name: str = ""
     on: str = ""
     sample_seconds: float = Field(default=10.0, ge=0.1, le=60)
+    reconnect_seconds: float = Field(default=Recipe.reconnect_seconds, ge=0, le=86_400)
     cell: CellLimits
     cycles: list[_CyclesTable] = Field(min_length=1)
 
@@ -70,7 +71,10 @@ def read_recipe(path: Path | str) -> Recipe:
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
         blocks.append((tuple(steps), cycles.repeat))
-    return Recipe(file.name or path.stem, file.cell, tuple(blocks), file.sample_seconds, file.on)
+    name, source = file.name or path.stem, path.read_bytes()
+    return Recipe(
+        name, file.cell, tuple(blocks), file.sample_seconds, file.on, file.reconnect_seconds, source
+    )
 
 
 def _step(table: _StepTable, cell: CellLimits, place: str) -> Step:

@@ -1,33 +1,45 @@
 """A cell on one SMU channel."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 
-from ..drivers.roles import Smu
+from ..drivers.roles import Dmm, Smu
 from ..errors import InputError, nearest
-from ..simulation.lab.cell_in_circuit import CellInCircuit
-from ..simulation.lab.rack import simulated_rack
-from ..simulation.lab.world import World
+from ..simulation.lab.rack import bare_rack
+from ..station.file import Thermistor
+from ..station.hookup import Hookup
 from ..station.rack import Rack
 from ..uncertainty import expanded, nominal
 from .channel import Channel, Phase, Sample
 from .recipe import Recipe, Step
 from .setup import Setup
 
-# At rest the SMU must be able to follow a cell that is well over its limit, so as to report it.
-_REST_HEADROOM = 1.5
+# The SMU must be able to follow a cell that is well over its limit, so as to report it.
+_HEADROOM_VOLTS = 1.5
+_ZERO_CELSIUS, _RATED_KELVIN = 273.15, 298.15
+# Beyond this factor from its rated ohms, a thermistor is open or shorted.
+_MOST_RATIO = 200.0
 
 
 class SmuChannel:
     """Forces the step's voltage, with its current as the compliance.
 
-    An SMU has no watchdog. Set up so, one that loses its host stays at a voltage that the cell allows.
+    An SMU has no timer. Set up so, one that loses its host stays at a voltage that the cell allows.
     """
 
-    def __init__(self, name: str, smu: Smu, corners: Sequence[Sequence[float]]) -> None:
+    def __init__(
+        self,
+        name: str,
+        smu: Smu,
+        corners: Sequence[Sequence[float]],
+        thermometer: Callable[[], float] | None = None,
+    ) -> None:
         """Each of `corners` is the most volts and amperes that the SMU gives at once."""
         self.name = name
         self._smu = smu
         self._corners = corners
+        self._thermometer = thermometer
         self._resting = True
 
     def check(self, step: Step, recipe: Recipe) -> None:
@@ -40,7 +52,7 @@ class SmuChannel:
     def begin(self, step: Step, recipe: Recipe) -> None:
         self._resting = step.action == "rest"
         if self._resting:
-            self._smu.force_current(0.0, compliance=recipe.cell.max_volts + _REST_HEADROOM)
+            self._smu.force_current(0.0, compliance=recipe.cell.max_volts + _HEADROOM_VOLTS)
         else:
             self._smu.force_voltage(step.volts, compliance=abs(step.amps))
 
@@ -51,7 +63,8 @@ class SmuChannel:
         phase: Phase = "rest" if self._resting else "cc" if limited else "cv"
         # With nothing to hold them, the leads drift to the compliance.
         fault = "missing cell: the SMU's leads are open" if self._resting and limited else ""
-        return Sample(nominal(volts), nominal(amps), phase, None, expanded(amps), fault)
+        celsius = self._thermometer() if self._thermometer else None
+        return Sample(nominal(volts), nominal(amps), phase, celsius, expanded(amps), fault)
 
     def off(self) -> None:
         self._smu.off()
@@ -66,17 +79,32 @@ def smu_channels(setup: Setup, numbers: Sequence[int]) -> list[Channel]:
             raise InputError(f"{station.path} has no {port}; {nearest(port, present)}")
         if setup.lender and port in setup.lender.bench.power.ports:
             raise InputError(f"{port} powers {setup.lender.board.name}; put the cell on another SMU")
-    rack = setup.rack(lambda: _with_cells(setup, ports))
-    return [
-        SmuChannel(port, rack.ports[port], station.model_at(port).figures.get("corners", ()))
-        for port in ports
-    ]
+    if setup.lender:
+        # The last test's relays may still join these SMUs to the part.
+        setup.lender.bench.commit()
+    rack = setup.rack(lambda: _with_cells(setup, ports), cells={port: port for port in ports})
+    channels: list[Channel] = []
+    for port in ports:
+        smu, holder = rack.ports[port], station.holder(port)
+        smu.expect_cell(setup.recipe.cell.max_volts + _HEADROOM_VOLTS, four_wire=holder.four_wire)
+        setup.resources.callback(smu.expect_cell, 0.0)
+        sensor = holder.thermistor
+        thermometer = partial(_celsius, rack.ports[sensor.meter], sensor) if sensor else None
+        channels.append(SmuChannel(port, smu, station.model_at(port).figures.get("corners", ()), thermometer))
+    rack.hold(Hookup(smus=tuple(ports)))
+    return channels
+
+
+def _celsius(meter: Dmm, sensor: Thermistor) -> float:
+    """Not a number if the thermistor is open or shorted."""
+    ratio = nominal(meter.resistance()) / sensor.ohms
+    if not 1 / _MOST_RATIO < ratio < _MOST_RATIO:
+        return math.nan
+    return 1 / (1 / _RATED_KELVIN + math.log(ratio) / sensor.beta) - _ZERO_CELSIUS
 
 
 def _with_cells(setup: Setup, ports: Sequence[str]) -> Rack:
-    world = World(lambda circuit, celsius: None, setup.chance)
+    rack = bare_rack(setup.station, setup.chance, setup.virtual_clock)
     for port in ports:
-        cell = CellInCircuit(setup.new_cell(port), port)
-        world.add(cell.add_to)
-        cell.follow(world, setup.virtual_clock)
-    return simulated_rack(setup.station, world, setup.chance, setup.virtual_clock)
+        rack.cells.put(port, port, setup.new_cell(port))
+    return rack

@@ -20,11 +20,15 @@ def is_past(step: Step, volts: float) -> bool:
     return step.action != "rest" and (volts >= step.volts if step.amps > 0 else volts <= step.volts)
 
 
-def is_over(step: Step, sample: Sample, seconds: float, moved_ah: float) -> bool:
-    if step.seconds is not None and seconds >= step.seconds:
-        return True
-    if step.until_ah is not None and abs(moved_ah) >= step.until_ah:
-        return True
+def is_spent(step: Step, seconds: float, moved_ah: float) -> bool:
+    """Whether the step has had its time or its charge."""
+    return (step.seconds is not None and seconds >= step.seconds) or (
+        step.until_ah is not None and abs(moved_ah) >= step.until_ah
+    )
+
+
+def has_arrived(step: Step, sample: Sample) -> bool:
+    """Whether the cell is at the step's voltage, or down to its end current."""
     if step.action == "cccv" and step.until_amps is None:
         return False
     if step.until_amps is not None:
@@ -33,7 +37,12 @@ def is_over(step: Step, sample: Sample, seconds: float, moved_ah: float) -> bool
 
 
 def danger(sample: Sample, step: Step, cell: CellLimits) -> str:
-    """What is wrong with this sample, if anything. Written so that NaN is never in order."""
+    """What is wrong with this sample, if anything."""
+    return beyond_limits(sample, step, cell) or wrong_current(sample, step, cell)
+
+
+def beyond_limits(sample: Sample, step: Step, cell: CellLimits) -> str:
+    """Written so that NaN is never in order."""
     volts, amps, celsius = sample.volts, sample.amps, sample.celsius
     if sample.fault:
         return sample.fault
@@ -54,6 +63,11 @@ def danger(sample: Sample, step: Step, cell: CellLimits) -> str:
         return (
             f"{kind}: {celsius:.1f} °C, and the cell allows {cell.min_celsius:g} to {cell.max_celsius:g} °C"
         )
+    return ""
+
+
+def wrong_current(sample: Sample, step: Step, cell: CellLimits) -> str:
+    amps = sample.amps
     slack = abs(step.amps) * _CURRENT_MARGIN + cell.capacity_ah * _REST_RATE + sample.amps_uncertainty
     least, most = sorted((step.amps if sample.phase == "cc" else 0.0, step.amps))
     if not least - slack <= amps <= most + slack:

@@ -25,6 +25,10 @@ def digits(value: float) -> str:
     return f"{value:.10g}"
 
 
+class WrongModel(InstrumentError):
+    """Another instrument is at this address. A command that is meant for this model could do anything."""
+
+
 @dataclass(frozen=True)
 class Identity:
     vendor: str
@@ -91,9 +95,19 @@ class Driver(ABC):
                 reply = self.link.query(self.IDENTITY_QUERY)
         if not self.link.probe_answer.search(reply):
             raise self.link.error(
-                f"is not a {self.model.name}: it answers '{reply}'; correct the model or the address"
+                f"is not a {self.model.name}: it answers '{reply}'; correct the model or the address",
+                WrongModel if reply[0].isalpha() else InstrumentError,
             )
         return self.read_identity(reply)
+
+    def rouse(self) -> None:
+        """Try to make an unidentified instrument listen. Raises if another model answers."""
+        try:
+            self.identify()
+        except WrongModel:
+            raise
+        except InstrumentError:
+            pass
 
     def read_identity(self, reply: str) -> Identity:
         vendor, model, serial, firmware = (field.strip() for field in [*reply.split(",", 3), "", "", ""][:4])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Literal
 
-from ..errors import BenchError, InstrumentError
+from ..errors import BenchError, InstrumentError, LinkError
 
 # Called with the instrument's name, what happened, and the text.
 Listener = Callable[[str, Literal["write", "read", "error"], str], None]
@@ -17,7 +17,7 @@ _MOST_STALE_REPLIES = 20
 _TERMINATOR_WAIT = 0.2
 
 
-class NoReply(InstrumentError):
+class NoReply(LinkError):
     """A query timed out, or the connection is lost."""
 
 
@@ -124,7 +124,7 @@ class Link:
         """The error for a reply that cannot be the answer. The true one may yet follow."""
         self.doubt()
         shown = ascii(reply[:80]) if reply else "an empty reply"
-        return self.error(f"answered '{message}' with {shown}")
+        return self.error(f"answered '{message}' with {shown}", LinkError)
 
     def doubt(self) -> None:
         """Take it that replies may be out of step."""

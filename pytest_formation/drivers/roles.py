@@ -12,6 +12,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from ..errors import MissingEquipment
 from ..uncertainty import Reading
 from .arguments import counted, finite, positive, require
 from .waveform import Waveform
@@ -70,7 +71,7 @@ class Supply(VoltageSource):
 
 
 class Smu(VoltageSource):
-    """One four-quadrant source-measure channel, sensing locally, with its low side on ground."""
+    """One four-quadrant source-measure channel with its low side on ground. It senses locally at first."""
 
     @abstractmethod
     def force_current(self, amps: float, compliance: float) -> None:
@@ -79,6 +80,18 @@ class Smu(VoltageSource):
     @abstractmethod
     def expect_capacitance(self, farads: float) -> None:
         """Say, while off, what decoupling the output will drive, so that it stays stable."""
+
+    def expect_cell(self, most_volts: float, *, four_wire: bool = False) -> None:
+        """Say, while off, that a cell may hold the output at up to `most_volts`, whatever level is forced.
+
+        With `four_wire`, sense at the cell. Zero volts says that the cell has gone.
+        """
+        if four_wire:
+            raise MissingEquipment(f"{type(self).__name__} cannot sense with four wires")
+
+    def move_to(self, volts: float) -> None:
+        """As `to_zero`, for a level near zero. A driver that cannot do better sets zero."""
+        self.to_zero()
 
 
 class Dmm(ABC):
@@ -95,6 +108,10 @@ class Dmm(ABC):
     @abstractmethod
     def accuracy(self, volts: float) -> float:
         """The published error limit at this level, in volts. Sends nothing."""
+
+    def resistance(self) -> Reading:
+        """Two-wire ohms, with a test current too weak to heat a thermistor. Infinite for open leads."""
+        raise MissingEquipment(f"{type(self).__name__} cannot read a resistance")
 
 
 class Switch(ABC):

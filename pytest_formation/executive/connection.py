@@ -1,7 +1,7 @@
 """How a run reaches its bench (in this process, served, real or replayed), and how it leaves it."""
 
 from collections.abc import Callable, Collection, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -132,22 +132,18 @@ class Connection:
         )
 
     def _open_station(self) -> Bench:
-        from ..station.served import ServedRack, station_rack
-        from ..station.watchdog import Watchdog, take_log
+        from ..station.custody import Custody
+        from ..station.served import ServedRack
 
         station = self._request.station
         with ExitStack() as held:
-            rack = station_rack(station)
-            held.callback(rack.close)
-            # Dismissed before the lock is let go, and only once the run has made the bench safe.
-            watchdog = Watchdog(station, self._request.board.power_ports)
-            held.callback(watchdog.dismiss)
-            bench = self._open(rack)
-            watchdog.wait_until_ready()
+            custody = held.enter_context(closing(Custody(station, self._request.board.power_ports)))
+            bench = self._open(rack := custody.rack)
+            custody.wait_until_ready()
             if isinstance(rack, ServedRack) and rack.control.attached:
                 self._meet_server(rack.control)
             self._held.enter_context(held.pop_all())
-        self.notices += [*take_log(station), *station.calibration_warnings()]
+        self.notices += [*custody.notices, *station.calibration_warnings()]
         return bench
 
     def _open(self, rack: Rack) -> Bench:
@@ -175,6 +171,9 @@ class Connection:
                 f"{self._request.station.path} serves {' on the '.join(served)}, "
                 f"not {' on the '.join(wanted)}; run `formation serve {wanted[0]}`"
             )
+        # The bench of an earlier release has no cells, and refuses.
+        with suppress(BenchError):
+            control.request("clear cells")
         # Whatever an earlier client did is not this run's fault.
         self.overstress()
 

@@ -130,6 +130,11 @@ class Board:
         """In power-on order."""
         return [*self.file.bias, *(self.rail_port(rail.pin)[0] for rail in self.part.rails)]
 
+    @property
+    def cell_channels(self) -> tuple[int, ...]:
+        """Of the relays between its power stage and a cell."""
+        return tuple(self.relays[name].channel for name in (self.file.cell.relays if self.file.cell else ()))
+
     def _is_wired(self, port: str, net: str) -> bool:
         # A low side that the board does not mention is on ground.
         grounded = port.endswith(".lo") and port not in self.nets
@@ -191,13 +196,16 @@ class Board:
         for rail in self.part.rails:
             self.rail_port(rail.pin)
         rails = [rail.pin for rail in self.part.rails]
-        for names, known in (
-            (self.file.contact.skip, self.part.pins),
-            (self.file.contact.supply_current, rails),
+        cell = self.file.cell
+        for table, names, known in (
+            ("contact", self.file.contact.skip, self.part.pins),
+            ("contact", self.file.contact.supply_current, rails),
+            ("cell", cell.relays if cell else (), self.relays),
+            ("cell", cell.idle if cell else (), self.nets),
         ):
             for name in names:
                 if name not in known:
-                    raise InputError(f"{self.path}: contact: '{name}' is unknown; {nearest(name, known)}")
+                    raise InputError(f"{self.path}: {table}: '{name}' is unknown; {nearest(name, known)}")
         # A net that only one thing touches is a misspelt one.
         columns = [net for matrix in self.file.matrix for net in matrix.columns]
         wiring = [pair for pair in pairs if self._links.get(frozenset(pair)) is None]

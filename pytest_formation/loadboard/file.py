@@ -100,6 +100,15 @@ class Contact(BaseModel):
     supply_current: dict[str, tuple[float, float]] = {}
 
 
+class CellStage(BaseModel):
+    """A power stage that can drive a real cell."""
+
+    # Those between the stage and the cell.
+    relays: list[str] = Field(min_length=1)
+    # For each net that an SMU forces, the volts at which the stage passes next to no current.
+    idle: dict[str, Annotated[float, Field(ge=-1, le=1)]] = {}
+
+
 class BoardFile(BaseModel):
     name: str = ""
     include: list[str] = []
@@ -119,6 +128,7 @@ class BoardFile(BaseModel):
     amplifiers: dict[str, HelperAmplifier] = {}
     bucks: dict[str, BuckStage] = {}
     contact: Contact = Contact()
+    cell: CellStage | None = None
     # A matrix column that a spare pole of every relay on the board joins to ground.
     telltale: str = ""
 
@@ -136,6 +146,7 @@ def read_board_file(path: Path, including: tuple[Path, ...] = ()) -> BoardFile:
                 raise InputError(f"{path}: {key}.{min(twice)} is also in an included file; rename it")
             merged[key] |= getattr(file, key)
         merged["telltale"] = file.telltale or merged.get("telltale", "")
+        merged["cell"] = file.cell or merged.get("cell")
         merged["links"] = [*merged.get("links", []), *file.links]
         for port, nets in file.taps.items():
             merged.setdefault("taps", {}).setdefault(port, []).extend(nets)

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 
-from ..errors import BenchError, FormationError, InstrumentError
+from ..errors import BenchError, FormationError, LinkError
 
 
 class _Step(threading.Thread):
@@ -34,7 +34,7 @@ class _Step(threading.Thread):
         return Overdue(f"{self.name}: no answer within {self._seconds:g} s")
 
 
-class Overdue(InstrumentError):
+class Overdue(LinkError):
     """A step was given up at its deadline."""
 
 

@@ -15,7 +15,10 @@ def _folded(value: object) -> object:
 
 
 def _folded_keys(table: dict[str, Any]) -> dict[str, Any]:
-    return {key.casefold(): value for key, value in table.items()}
+    folded = {key.strip().casefold(): value for key, value in table.items()}
+    if len(folded) < len(table):
+        raise ValueError("a name is given twice, in other letter case; keep one")
+    return folded
 
 
 def visa_address(text: str) -> str:
@@ -81,6 +84,26 @@ class InstrumentTable(BaseModel):
         return self
 
 
+class Thermistor(BaseModel):
+    """An NTC on a cell's case, wired straight to a meter."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    meter: Annotated[str, _Folded]
+    # At 25 °C.
+    ohms: float = Field(ge=1e3, le=1e5)
+    beta: float = Field(ge=2000, le=6000)
+
+
+class CellHolder(BaseModel):
+    """One `[cells.PORT]`: how a cell is wired to that SMU."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    four_wire: bool = False
+    thermistor: Thermistor | None = None
+
+
 class StationFile(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -96,6 +119,7 @@ class StationFile(BaseModel):
     control_port: int | None = Field(default=None, gt=0, lt=65536)
     instruments: dict[str, InstrumentTable] = {}
     ports: dict[str, str] = {}
+    cells: Annotated[dict[str, CellHolder], AfterValidator(_folded_keys)] = {}
     # Serial ports that lead to the part itself, by the name that its plan gives them.
     serial_ports: dict[str, str] = {}
     # For the driver on each of those ports.

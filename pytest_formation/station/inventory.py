@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ..drivers.catalog import InstalledModel, find_model
 from ..errors import InputError, nearest
 from ..files import read_toml
-from .file import InstrumentTable, StationFile
+from .file import CellHolder, InstrumentTable, StationFile
 
 STATION_VARIABLE = "FORMATION_STATION"
 STATION_FILE = "station.toml"
@@ -67,6 +67,17 @@ class Station:
         mine = (name for name, port in self.ports.items() if port.instrument == instrument)
         return sorted(mine, key=lambda name: self.ports[name].channel)
 
+    def holder(self, port: str) -> CellHolder:
+        return self.file.cells.get(port, CellHolder())
+
+    def only_serial_port(self, name: str) -> "Station":
+        """As if the station held nothing else. Modules can run while the instruments do other work."""
+        ports = {name: self.serial_ports[name]}
+        options = {key: table for key, table in self.file.serial_options.items() if key.casefold() == name}
+        kept = {"name": self.name, "serial_ports": ports, "serial_options": options}
+        emptied: dict[str, object] = {"instruments": {}, "ports": {}, "cells": {}}
+        return station_from(self.file.model_copy(update=kept | emptied), self.path)
+
     def calibration_warnings(self) -> list[str]:
         """One for each instrument that is past its date, and whose accuracy can no longer be relied on."""
         return [
@@ -85,12 +96,14 @@ def station_from(file: StationFile, path: Path) -> Station:
     try:
         folders = tuple((path.parent / Path(each).expanduser()).resolve() for each in file.driver_folders)
         instruments = _instruments(file, folders)
+        ports = _ports(instruments, file.ports)
+        _check_cells(file.cells, ports, instruments)
         return Station(
             path=path.resolve(),
             file=file,
             name=file.name.strip() or path.stem,
             instruments=instruments,
-            ports=_ports(instruments, file.ports),
+            ports=ports,
             driver_folders=folders,
             plan=file.plan,
             fallback=file.fallback,
@@ -200,6 +213,24 @@ def _chosen_port(instruments: Mapping[str, Instrument], name: str, target: str) 
             f"{owner} has no channel '{number}'; write '{owner}:1' to '{owner}:{model.channels}'"
         )
     return Port(owner, int(number or 1))
+
+
+def _check_cells(
+    cells: Mapping[str, CellHolder], ports: Mapping[str, Port], instruments: Mapping[str, Instrument]
+) -> None:
+    models = {name: instruments[port.instrument].model for name, port in ports.items()}
+    smus = [name for name, model in models.items() if model.role == "smu"]
+    free = [name for name, model in models.items() if "resistance" in model.ranges]
+    for port, holder in cells.items():
+        if port not in smus:
+            raise InputError(f"cells.{port}: that is no SMU's port; {nearest(port, smus)}")
+        if holder.thermistor:
+            if (meter := holder.thermistor.meter) not in free:
+                raise InputError(
+                    f"cells.{port}.thermistor.meter: '{meter}' is not the port of a free meter that reads "
+                    f"ohms, and each thermistor needs its own; {nearest(meter, free)}"
+                )
+            free.remove(meter)
 
 
 def _visa_library(typed: str, home: Path) -> str:

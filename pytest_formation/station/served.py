@@ -3,6 +3,7 @@
 import json
 import socket
 import threading
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -46,10 +47,12 @@ class ServedClock(Clock):
     def sleep(self, seconds: float) -> None:
         if self.attached:
             try:
-                self.request("sleep", seconds)
-                return
+                seconds = float(self.request("sleep", seconds) or 0.0)
             except BenchError:
                 self._fall_back()
+        super().sleep(seconds)
+
+    def wait_for_outside(self, seconds: float) -> None:
         super().sleep(seconds)
 
     def request(self, name: str, *arguments: object) -> Any:
@@ -58,10 +61,12 @@ class ServedClock(Clock):
                 reply = json.loads(self._exchange(json.dumps([name, *arguments]).encode("ascii") + b"\n"))
                 if "value" in reply:
                     return reply["value"]
-                problem = reply["error"]
+                raise BenchError(f"the served bench refused '{name}': {reply['error']}")
             except (OSError, ValueError, TypeError, KeyError) as error:
                 self.close()
                 problem = str(error)
+            except BenchError:
+                raise
             except BaseException:
                 # After Ctrl-C, the reply on its way must not answer the next request.
                 self.close()
@@ -95,12 +100,12 @@ class ServedRack(Rack):
     def __init__(self, station: Station, port: int) -> None:
         self.control = ServedClock(port)
         super().__init__(station, visa_manager(station), self.control, together=True)
+        self.resources.callback(self.control.close)
 
-    def connect(self) -> dict[str, FormationError]:
-        errors = super().connect()
+    def connect(self, only: Collection[str] | None = None) -> dict[str, FormationError]:
+        errors = super().connect(only)
         if self.identities and all(identity.simulated for identity in self.identities.values()):
             self.control.attach()
-            self.resources.callback(self.control.close)
         return errors
 
 

@@ -9,7 +9,7 @@ from pytest_formation.cycling.recipe import Recipe, Step
 from pytest_formation.cycling.setup import Setup
 from pytest_formation.datasheet.part import Part
 from pytest_formation.drivers.roles import ONE_CYCLE
-from pytest_formation.errors import InputError
+from pytest_formation.errors import BenchError, InputError
 from pytest_formation.uncertainty import expanded, nominal
 
 from .charger import LEAST_VOLTS, MOST_AMPS, MOST_VOLTS, Charger
@@ -28,6 +28,7 @@ class ChargerChannel:
         self._dut = dut
         self._charger: Charger | None = None
         self._volts = 0.0
+        self._was_turned_off = False
         # With a meter for each, no relay moves between samples.
         self._voltmeter = dut.dmm()
         self._ammeter = dut.dmm(2) if "dmm2" in dut.bench.rack.ports else self._voltmeter
@@ -44,17 +45,22 @@ class ChargerChannel:
 
     def begin(self, step: Step, recipe: Recipe) -> None:
         if self._charger is None:
+            if self._was_turned_off:
+                self._dut.bench.start_afresh()
             check_contact(self._dut)
             self._charger = Charger(self._dut)
         self._volts = step.volts
         if step.action == "rest":
             self._charger.rest()
         else:
+            # Raises if the supply has tripped or lost its power: the stage would then short the cell.
+            self._dut.supply().voltage("coarse")
             self._charger.start("charge" if step.amps > 0 else "discharge", abs(step.amps), step.volts)
 
     def read(self) -> Sample:
         dut, charger = self._dut, self._charger
-        assert charger is not None
+        if charger is None:
+            raise BenchError(f"{self.name} has been turned off")
         dut.connect(self._voltmeter, "BVP0")
         volts = nominal(self._voltmeter.voltage(ONE_CYCLE, expected=MOST_VOLTS))
         dut.connect(self._ammeter, "ISVP", low="ISVN")
@@ -66,12 +72,9 @@ class ChargerChannel:
         return Sample(volts, nominal(amps), phase, None, expanded(amps))
 
     def off(self) -> None:
-        if self._charger is not None:
-            self._charger.rest()
-            self._dut.reset()
-            # The cell must leave the part's inputs before the rails do.
-            self._dut.bench.commit()
-            self._charger = None
+        """The stage keeps its power, which only the safe end or a fresh start takes away."""
+        self._charger, self._was_turned_off = None, True
+        self._dut.bench.cell_relay.open()
 
 
 def channels(part: Part, setup: Setup, numbers: Sequence[int] | None) -> list[Channel]:

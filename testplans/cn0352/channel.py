@@ -1,17 +1,13 @@
 """A CN0352 channel as the cycler sees it. Each step of a recipe is a program of one step."""
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
 
 from pytest_formation.cycling.channel import Phase, Sample
 from pytest_formation.cycling.recipe import Recipe, Step
-from pytest_formation.errors import InputError, InstrumentError
+from pytest_formation.errors import InputError, InstrumentError, LinkError
 
 from .rs485 import ChannelStatus, Charge, Discharge, Module, Program, Protection, State, Stop
 from .rs485.program import END_AMPS, END_VOLTS, LOAD_OHMS
-
-T = TypeVar("T")
 
 # The sense resistor's 1%, as an expanded uncertainty.
 _CURRENT_UNCERTAINTY = 0.02 / math.sqrt(3)
@@ -39,48 +35,37 @@ _LOSSES = {
 
 
 class SharedModule:
-    """What one module's channels have in common: a reading, and a link.
-
-    Once the link fails, the module is told to stop and is then left alone. Any further request would feed
-    its watchdog, which is all that can stop it if that command was lost.
-    """
+    """What one module's channels have in common: a reading, and a link."""
 
     def __init__(self, module: Module) -> None:
         self.module = module
         self._unread: dict[int, ChannelStatus] = {}
-        self._read_at = -math.inf
-        self._loss: InstrumentError | None = None
-        self._all_stopped = False
+        self._read_at = self._failed_at = -math.inf
+        self._failure: LinkError | None = None
 
     def status(self, channel: int) -> ChannelStatus:
         clock = self.module.bus.line.clock
+        # Otherwise each of the eight would wait out the same silence.
+        if self._failure and clock.now() - self._failed_at < _FRESH_SECONDS:
+            raise self._failure
         if channel not in self._unread or clock.now() - self._read_at > _FRESH_SECONDS:
-            self._unread = dict(enumerate(self._ask(self.module.read)))
+            try:
+                self._unread = dict(enumerate(self.module.read()))
+            except LinkError as error:
+                self._unread, self._failure, self._failed_at = {}, error, clock.now()
+                raise
             self._read_at = clock.now()
         return self._unread.pop(channel)
 
     def run(self, channel: int, program: Program) -> None:
         self.stop(channel)
-        self._ask(lambda: self.module.configure(channel, program))
-        self._ask(lambda: self.module.start(channel))
+        self.module.configure(channel, program)
+        self.module.start(channel)
 
     def stop(self, channel: int) -> None:
         self._unread.pop(channel, None)
-        if not self._all_stopped:
-            self._ask(lambda: self.module.stop(channel))
-
-    def _ask(self, request: Callable[[], T]) -> T:
-        if self._loss is None:
-            try:
-                return request()
-            except InstrumentError as error:
-                self._loss, self._unread = error, {}
-            try:
-                self.module.stop_all()
-                self._all_stopped = True
-            except InstrumentError:
-                pass
-        raise self._loss
+        self.module.stop(channel)
+        self._failure = None
 
 
 def channel_name(module: int, number: int) -> str:
@@ -93,6 +78,8 @@ class ModuleChannel:
         self._shared = shared
         self._number = number
         self._started = False
+        # The module's own timer, once a program has set it.
+        self.stops_after = math.inf
 
     def check(self, step: Step, recipe: Recipe) -> None:
         _program(step, recipe)
@@ -100,23 +87,26 @@ class ModuleChannel:
     def begin(self, step: Step, recipe: Recipe) -> None:
         program = _program(step, recipe)
         if program:
-            self._started = True
+            self._started, self.stops_after = True, program.protection.silence
             self._shared.run(self._number, program)
         else:
-            self.off()
+            self._shared.stop(self._number)
+            self._started = False
 
     def read(self) -> Sample:
         state, stop, _, _, volts, amps, celsius = self._shared.status(self._number)
         phase, fault = _PHASES.get(state, "cc"), ""
         if self._started and state is State.IDLE:
             if stop in _LOSSES:
-                raise InstrumentError(f"{self.name}: {_LOSSES[stop]}")
+                kind = LinkError if stop is Stop.HOST_SILENT else InstrumentError
+                raise kind(f"{self.name}: {_LOSSES[stop]}")
             phase = "ended"
             fault = f"{_FAULTS[stop]}: the module stopped the channel" if stop in _FAULTS else ""
         return Sample(volts, amps, phase, celsius, abs(amps) * _CURRENT_UNCERTAINTY, fault)
 
     def off(self) -> None:
         self._shared.stop(self._number)
+        self._shared.module.require_idle(self._number, self._shared.status(self._number))
         self._started = False
 
 

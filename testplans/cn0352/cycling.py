@@ -37,4 +37,6 @@ def channels(part: Part, setup: Setup, numbers: Sequence[int] | None) -> list[Ch
     for module in modules:
         # Polling would feed the watchdog of a channel that the last host left running.
         module.stop_all()
+    names = [channel_name(module.id, number) for module in modules for number in numbers]
+    setup.fit_served_cells({name: name for name in names})
     return [ModuleChannel(shared, number) for shared in map(SharedModule, modules) for number in numbers]

@@ -29,7 +29,9 @@ class Process:
             status = 99
             try:
                 os.chdir(home)
-                for name in [name for name in os.environ if name.startswith(("PYTEST_", "FORMATION_"))]:
+                for name in [
+                    name for name in os.environ if name.startswith(("PYTEST_", "FORMATION_STATION"))
+                ]:
                     del os.environ[name]
                 os.environ["COLUMNS"] = "200"
                 sys.modules.pop("conftest", None)

@@ -6,7 +6,7 @@ from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.circuit.solver import Solver
 from pytest_formation.cli import new_part
 from pytest_formation.errors import SimulationError
-from pytest_formation.simulation.lab.cell_in_circuit import CellInCircuit
+from pytest_formation.simulation.models.cell import Cell
 from pytest_formation.simulation.models.specimen import parse_settings
 from pytest_formation.simulation.twins.serial_port import SimulatedPort
 
@@ -98,8 +98,7 @@ def test_the_bench_ends_safe_with_a_cell_whose_model_fails(ad8450):
     simulation, dut = ad8450
     dut.power()
     dut.wait(0)
-    cell = type("Cell", (), {"source": lambda self: (3.7, 0.05), "carry": broken})()
-    CellInCircuit(cell, "BVP0").follow(simulation.world, simulation.rack.clock)
+    simulation.rack.cells.put("cell", "BVP0", type("Broken", (Cell,), {"carry": broken})(1.0))
     dut.wait(1)
     with pytest.raises(SimulationError, match="a slip"):
         dut.volts("VREF")

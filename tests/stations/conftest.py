@@ -6,7 +6,6 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 import textwrap
 import time
 from contextlib import ExitStack
@@ -30,10 +29,8 @@ dmm = { model = "keysight_34465a", address = "GPIB::3" }
 
 @pytest.fixture(autouse=True)
 def own_folders(tmp_path, monkeypatch):
-    """No test finds a user's station, or meets another's lock."""
+    """No test finds a user's station."""
     monkeypatch.delenv("FORMATION_STATION", raising=False)
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.chdir(tmp_path)
 
 

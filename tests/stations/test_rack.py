@@ -9,7 +9,7 @@ from pytest_formation.simulation.chance import Chance
 from pytest_formation.simulation.lab.rack import simulated_rack
 from pytest_formation.simulation.lab.world import World
 from pytest_formation.simulation.serving.bench import ServedBench
-from pytest_formation.station import rack as rack_module
+from pytest_formation.station import safe_end
 from pytest_formation.station.inventory import load_station, reference_station
 from pytest_formation.station.lock import StationBusy
 from pytest_formation.station.rack import NothingAnswers, hardware_rack
@@ -72,7 +72,7 @@ def test_one_stumble_does_not_keep_an_instrument_from_being_made_safe(live, name
 
 def test_an_instrument_that_hangs_or_crashes_holds_up_no_other(live, monkeypatch):
     rack, world = live
-    monkeypatch.setattr(rack_module, "STEP_DEADLINE", 0.5)
+    monkeypatch.setattr(safe_end, "STEP_DEADLINE", 0.5)
     released = threading.Event()
     monkeypatch.setattr(rack.drivers["generator"], "make_safe", released.wait)
     monkeypatch.setattr(rack.drivers["smu_a"], "make_safe", lambda: 1 / 0)

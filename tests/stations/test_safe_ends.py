@@ -50,7 +50,7 @@ def allure_statuses(run):
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
-def test_a_signal_leaves_the_bench_off_and_the_record_honest(serve, start_run, wait_for, name):
+def test_a_signal_leaves_the_bench_off_and_the_record_honest(serve, start_run, wait_for, own_locks, name):
     served = serve()
     run = start_run("--station=served.toml", write_tests("time.sleep(100)"), start_new_session=True)
     wait_for(lambda: run.has_made("live"))
@@ -67,8 +67,8 @@ def test_a_signal_leaves_the_bench_off_and_the_record_honest(serve, start_run, w
     os.killpg(run.process.pid, getattr(signal, name))
     run.finish()
     if name == "SIGKILL":
-        wait_for(lambda: list(Path().glob("pytest-formation-locks/*.log")))
-        assert "made the bench safe" in next(Path().glob("pytest-formation-locks/*.log")).read_text("utf-8")
+        wait_for(lambda: list(own_locks.glob("*.log")))
+        assert "made the bench safe" in next(own_locks.glob("*.log")).read_text("utf-8")
 
     assert served.what_is_on() == set()
     # The signal source, then DVCC, AVEE and AVCC, then the board's own supplies.
@@ -107,8 +107,10 @@ def test_an_instrument_that_dies_stops_the_run_and_holds_up_no_other(serve, star
     Path("dead").touch()
     run.finish()
 
+    assert {port for port, leads in served.world.leads.items() if leads.is_driving} == {"smu1"}
     served.twins["smu_a"].faults.clear()
-    assert served.what_is_on() == {"smu_a"}
+    # The run has gone, and its watchdog has not.
+    wait_for(lambda: not served.what_is_on())
     assert not Path("went on").exists()
     assert (run.status, run.head["verdict"]) == (1, "error")
     assert "the bench may not be safe: smu_a" in run.output

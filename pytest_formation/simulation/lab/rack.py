@@ -12,6 +12,7 @@ from ..twins.serial_port import SimulatedPort
 from ..twins.twin import Twin
 from ..twins.visa import resource_manager
 from ..twins.wiring import Wiring
+from .cells import Cells
 from .world import World
 
 _WITHOUT_LEADS = ("switch", "chamber")
@@ -20,10 +21,10 @@ _WITHOUT_LEADS = ("switch", "chamber")
 class SimulatedRack(Rack):
     """A rack like any other, whose `twins` can be inspected and made to misbehave."""
 
-    def __init__(self, station: Station, twins: Mapping[str, Twin], clock: Clock) -> None:
+    def __init__(self, station: Station, twins: Mapping[str, Twin], clock: Clock, cells: Cells) -> None:
         by_address = {station.instruments[name].address: twin for name, twin in twins.items()}
         super().__init__(station, resource_manager(by_address, clock), clock)
-        self.twins = twins
+        self.twins, self.cells = twins, cells
         # What answers on each serial port that leads to the part: bytes in, bytes out.
         self.serial_devices: Mapping[str, Callable[[bytes], bytes]] = {}
 
@@ -53,8 +54,14 @@ def build_twins(station: Station, world: World, chance: Chance, clock: Clock) ->
 
 
 def simulated_rack(
-    station: Station, world: World, chance: Chance, clock: Clock | None = None
+    station: Station, world: World, chance: Chance, clock: VirtualClock | None = None
 ) -> SimulatedRack:
     """Not yet opened."""
     clock = clock or VirtualClock()
-    return SimulatedRack(station, build_twins(station, world, chance, clock), clock)
+    twins = build_twins(station, world, chance, clock)
+    return SimulatedRack(station, twins, clock, Cells(world, clock, station, chance))
+
+
+def bare_rack(station: Station, chance: Chance, clock: VirtualClock | None = None) -> SimulatedRack:
+    """With no load board: nothing is on the leads until a cell is."""
+    return simulated_rack(station, World(lambda circuit, celsius: None, chance), chance, clock)

@@ -29,7 +29,9 @@ class Leads:
 
     def __init__(self, world: Solved, port: str, path_ohms: float) -> None:
         self._world, self.port, self.low = world, port, f"{port}.lo"
-        self._path_ohms = path_ohms
+        self.path_ohms = path_ohms
+        # Whether a second pair of wires reaches the load, and whether the instrument uses it.
+        self.has_sense_wires = self._senses_remotely = False
         self._amps = form(f"{port}.amps")
         self.volts_at_leads = across(port, self.low)
         self.is_source = self.is_generator = False
@@ -46,6 +48,10 @@ class Leads:
     def is_driving(self) -> bool:
         return self._forced_volts is not None or self.forced_amps is not None or self.signal is not None
 
+    @property
+    def _unsensed_ohms(self) -> float:
+        return 0.0 if self.has_sense_wires and self._senses_remotely else self.path_ohms
+
     def build(self, circuit: Circuit) -> None:
         port, low = self.port, self.low
         circuit.current(low, port, circuit.input(port) / GENERATOR_OHMS if self.is_generator else 0.0)
@@ -53,7 +59,7 @@ class Leads:
             return
         value = {name.rpartition(".")[2]: circuit.input(name, level) for name, level in self.inputs.items()}
         # An ideal, limited source: amps = clip(amps + aim - volts) holds volts at aim, or amps at a limit.
-        volts = self.volts_at_leads + self._amps * self._path_ohms
+        volts = self.volts_at_leads + self._amps * self._unsensed_ohms
         error = value["aim"] + circuit.noise(self.noise_density, name=port) - volts
         circuit.clipped(f"{port}.amps", self._amps + error, value["least"], value["most"])
         circuit.current(low, port, self._amps)
@@ -72,6 +78,11 @@ class Leads:
             self._source(aim=compliance, least=-_MOST_AMPS, most=amps, floor=-compliance)
         else:
             self._source(aim=-compliance, least=amps, most=_MOST_AMPS, ceiling=compliance)
+
+    def sense_remotely(self, remotely: bool) -> None:
+        if remotely != self._senses_remotely:
+            self._senses_remotely = remotely
+            self._world.leads_changed(self, rewired=True)
 
     def play(self, signal: Signal) -> None:
         first, self.is_generator = not self.is_generator, True
@@ -92,7 +103,7 @@ class Leads:
             self._world.loads_changed()
 
     def volts(self, aperture: float) -> float:
-        drop = self._world.level(self._amps) * self._path_ohms if self.is_source else 0.0
+        drop = self._world.level(self._amps) * self._unsensed_ohms if self.is_source else 0.0
         return self._world.reading(self.volts_at_leads, aperture) + drop + self.thermal_offset
 
     def amps(self, aperture: float) -> float:
@@ -101,7 +112,7 @@ class Leads:
     def limited(self) -> bool:
         if self._forced_volts is None and self.forced_amps is None:
             return False
-        volts = self._world.level(self.volts_at_leads + self._amps * self._path_ohms)
+        volts = self._world.level(self.volts_at_leads + self._amps * self._unsensed_ohms)
         aim = self.inputs[f"{self.port}.aim"]
         if self.forced_amps is None:
             return abs(volts - aim) > 1e-6

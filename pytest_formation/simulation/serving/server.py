@@ -19,6 +19,8 @@ from ..twins.twin import Twin
 LOOPBACK = "127.0.0.1"
 # Takes the bytes that arrive, and gives those to send back.
 Receiver = Callable[[bytes], bytes]
+# Stands between a receiver and its client.
+Cable = Callable[[Receiver], Receiver]
 
 _CHUNK = 1 << 16
 _LONGEST_LINE = 1 << 20
@@ -83,11 +85,11 @@ class Server:
         # Why a device last dropped a client, who cannot be told on that connection.
         self.failure: SimulationError | None = None
 
-    def add_twin(self, twin: Twin, *, serial: bool = False) -> str:
+    def add_twin(self, twin: Twin, *, serial: bool = False, cable: Cable = lambda end: end) -> str:
         """Its VISA address. Without pseudo-terminals, as on Windows, it is a socket in any case."""
         if serial and sys.platform != "win32":
-            return f"ASRL{self.add_serial(twin.receive)}::INSTR"
-        return f"TCPIP::{LOOPBACK}::{self.listen(lambda: by_lines(twin.handle))}::SOCKET"
+            return f"ASRL{self.add_serial(cable(twin.receive))}::INSTR"
+        return f"TCPIP::{LOOPBACK}::{self.listen(lambda: cable(by_lines(twin.handle)))}::SOCKET"
 
     def add_serial(self, receive: Receiver) -> str:
         """A serial device. Gives the name that pyserial's `serial_for_url` opens."""

@@ -20,6 +20,9 @@ class Terminal(Protocol):
 
     def force_current(self, amps: float, compliance: float) -> None: ...
 
+    def sense_remotely(self, remotely: bool) -> None:
+        """Regulate and read at the far end of the sense wires, where there are any."""
+
     def play(self, signal: Signal) -> None:
         """Drive through 50 Ω. A signal that does not repeat starts now."""
 

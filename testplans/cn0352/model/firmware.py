@@ -8,10 +8,11 @@ from pytest_formation.circuit.form import across, form
 from pytest_formation.simulation.lab.world import World
 from pytest_formation.simulation.models.cell import Cell
 
+from ..channel import channel_name
 from ..connection import CYCLER_PORT, PORT, read_options
 from ..rs485.program import CHANNELS
 from ..simulated.channel import SimulatedChannel
-from ..simulated.connector import Drive, Sensed
+from ..simulated.connector import CellHolder, Drive, Sensed
 from ..simulated.module import SimulatedModule
 from ..simulated.segment import Segment, module_with, serial_number
 from ..simulated.traits import Traits
@@ -27,15 +28,32 @@ _CELL_AH = 2.75
 
 
 def serial_devices(simulation: "Simulation") -> dict[str, Callable[[bytes], bytes]]:
-    """The module under test, and on a second port one that holds cells."""
+    """The module under test, and on a second port those that hold cells."""
     chance, clock = simulation.chance, simulation.rack.clock
 
     @cache
     def cycler() -> Segment:
-        cells = [Cell.drawn(_CELL_AH, chance.of(f"cell{number}")) for number in CHANNELS]
-        return Segment([module_with(cells, clock, chance)], clock)
+        modules = []
+        for module in read_options(simulation.rack.station, CYCLER_PORT).modules:
+            cells = [Cell.drawn(_CELL_AH, chance.of(f"cell/{channel_name(module, n)}")) for n in CHANNELS]
+            modules.append(module_with(cells, clock, chance, module))
+        return Segment(modules, clock)
 
+    simulation.rack.cells.own_holders = lambda: {
+        channel_name(module.id, n): _Holder(module, n) for module in cycler().modules for n in CHANNELS
+    }
     return {PORT: _UnderTest(simulation).receive, CYCLER_PORT: lambda data: cycler().receive(data)}
+
+
+class _Holder:
+    def __init__(self, module: SimulatedModule, number: int) -> None:
+        self.catch_up = module.catch_up
+        self._connector = module.channels[number].connector
+
+    def put(self, cell: Cell) -> None:
+        assert isinstance(self._connector, CellHolder)
+        self.catch_up()
+        self._connector.cell = cell
 
 
 class _Pins:

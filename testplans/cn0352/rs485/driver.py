@@ -8,10 +8,12 @@ from pytest_formation.errors import InputError, InstrumentError
 from .codec import Codec
 from .line import Line, SilentModule
 from .program import CHANNELS, MODULE_IDS, Program, check_channel, check_id
-from .status import ChannelStatus, Identity
+from .status import ChannelStatus, Identity, State
 
 # A module whose conversion count stands still for this long has stopped measuring.
 _CONVERSION_DEADLINE = 2.0
+# Far more than the offset of its current reading, and a tenth of its least charge current.
+_IDLE_AMPS = 0.05
 
 
 class Bus:
@@ -33,6 +35,17 @@ class Bus:
 
     def module(self, module: int) -> "Module":
         return self._identified(module, may_be_absent=False)
+
+    def make_safe(self, module: int) -> None:
+        """Stop every channel and read that back. Silence stops no command: only the replies may be lost."""
+        for channel in CHANNELS:
+            with suppress(InstrumentError):
+                self.line.ask(module, self.codec.stop(module, channel), may_be_absent=True)
+        found = self.module(module)
+        if any(status.state is not State.IDLE for status in found.read()):
+            found.stop_all()
+        for channel, status in enumerate(found.read()):
+            found.require_idle(channel, status)
 
     def _identified(self, module: int, may_be_absent: bool) -> "Module":
         # Two modules with one ID acknowledge a command alike, but their serial numbers collide.
@@ -73,6 +86,13 @@ class Module:
                 errors.append(error)
         if errors:
             raise errors[0]
+
+    def require_idle(self, channel: int, status: ChannelStatus) -> None:
+        if status.state is not State.IDLE or abs(status.amps) > _IDLE_AMPS:
+            raise InstrumentError(
+                f"CN0352 module {self.id}: channel {channel} was told to stop, and is in state "
+                f"{status.state.name} at {status.amps:.3f} A"
+            )
 
     def read(self) -> tuple[ChannelStatus, ...]:
         """Every channel, from conversions that no earlier call has returned."""

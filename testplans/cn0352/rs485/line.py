@@ -1,9 +1,10 @@
 """One request and its reply on a half-duplex line: echoes, damage, collisions and retries."""
 
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from pytest_formation.clock import Clock
-from pytest_formation.errors import InstrumentError
+from pytest_formation.errors import InstrumentError, LinkError
 
 from .codec import BadFrame, Exchange, Refusal
 
@@ -16,7 +17,7 @@ ATTEMPTS = 3
 _LONGEST_FRAME = 256
 
 
-class SilentModule(InstrumentError):
+class SilentModule(LinkError):
     """Not one byte came back."""
 
 
@@ -45,16 +46,21 @@ class Line:
             except Refusal as error:
                 raise InstrumentError(f"{where} refused: {error}") from error
             except _port_errors() as error:
-                raise InstrumentError(f"{where}: the port failed: {error}") from error
+                with suppress(*_port_errors()):
+                    self._port.close()
+                raise LinkError(f"{where}: the port failed: {error}") from error
         if not damage:
             raise SilentModule(f"{where} does not answer; check its power, its ID and the cable")
-        raise InstrumentError(
+        raise LinkError(
             f"{where} gave no sound reply to {ATTEMPTS} requests, last {damage}; "
             f"check the cable, and that no two modules have ID {module}"
         )
 
     def _transact(self, exchange: Exchange[T]) -> bytes:
         port = self._port
+        # An adapter that is plugged in again is a new device under the old name.
+        if not getattr(port, "is_open", True):
+            port.open()
         port.reset_input_buffer()
         port.write(exchange.request)
         reply = self._past_echo(exchange)

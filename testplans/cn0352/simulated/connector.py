@@ -47,6 +47,7 @@ class CellHolder:
 
     def drive(self, drive: Drive) -> None:
         self._drive = drive
+        self.cell.feel(self._amps(*self.cell.source()))
 
     def sense(self) -> Sensed:
         volts, ohms = self.cell.source()

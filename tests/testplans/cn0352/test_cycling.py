@@ -6,7 +6,7 @@ import pytest
 
 from pytest_formation.cycling import read_recipe
 from pytest_formation.cycling.cycler import Cycler
-from pytest_formation.cycling.record import cycle_rows, outcome_row, verdict_of
+from pytest_formation.cycling.record import cycle_rows, ledger_of, outcome_row
 from pytest_formation.errors import InputError
 from pytest_formation.results.record import RecordError
 from pytest_formation.testplans.cn0352.channel import ModuleChannel, SharedModule
@@ -59,7 +59,7 @@ def rows_of(job):
 
 def test_capacity_is_what_the_cells_took_and_gave(rig, cycle):
     jobs = cycle(CHARGE, '{ do = "rest", time = "95 s" }', DISCHARGE, repeat=2)
-    assert verdict_of(jobs) == "pass"
+    assert ledger_of(jobs).verdict() == "pass"
     for job, cell in zip(jobs, (rig.cells[0], rig.cells[1], rig.cells[8]), strict=True):
         rows = {row.case.partition(".")[2]: row for row in cycle_rows(job)}
         for key in ("charge", "discharge"):
@@ -114,7 +114,7 @@ def test_a_bad_cell_stops_its_own_channel_only(rig, cycle, change, reason, at):
     assert jobs[0].reason.startswith(reason)
     assert [row.spec.rpartition(".")[2] for row in cycle_rows(jobs[1])] == ["charge_ah", "charge_wh"]
     assert rig.cells[0].charged_ah * 3600 / 0.55 <= (at + 6 if at else 0)
-    assert (verdict_of(jobs), outcome_row(jobs[0], 1).verdict, list(cycle_rows(jobs[0]))) == (
+    assert (ledger_of(jobs).verdict(), outcome_row(jobs[0]).verdict, list(cycle_rows(jobs[0]))) == (
         "fail",
         "fail",
         [],
@@ -132,16 +132,23 @@ def test_a_lost_module_stops_itself_and_the_other_goes_on(rig, cycle):
     jobs = cycle(CHARGE, meddle=lambda: rig.segment.modules.pop(0))
     assert [job.status for job in jobs] == ["lost", "lost", "finished"]
     assert "does not answer" in jobs[0].reason and "NOT CONFIRMED OFF" in jobs[0].reason
-    assert verdict_of(jobs) == "error"
+    assert ledger_of(jobs).verdict() == "error"
     assert not any(rig.true_amps())
     assert rig.cells[0].charged_ah * 3600 / 0.55 == pytest.approx(130, rel=0.03)
 
 
-def test_a_link_that_comes_back_leaves_no_channel_running_unwatched(rig, cycle):
-    jobs = cycle(CHARGE, meddle=lambda: rig.segment.damage.extend(["checksum"] * 3))
-    assert [job.status for job in jobs] == ["lost", "lost", "finished"]
-    assert "NOT CONFIRMED" not in jobs[1].reason
-    assert rig.cells[1].charged_ah * 3600 / 0.55 == pytest.approx(110, rel=0.03)
+@pytest.mark.parametrize("damage", ["checksum", "lost_reply", "lost_request"])
+@pytest.mark.parametrize("count", [3, 7, 20])
+def test_a_link_that_comes_back_lets_the_step_go_on(rig, cycle, damage, count):
+    step = '{ do = "cc", current = "1C", volts = 4.2, until_charge = "0.1 Ah" }'
+    jobs = cycle(step, meddle=lambda: rig.segment.damage.extend([damage] * count))
+    assert [job.status for job in jobs] == ["finished"] * 3
+    assert [gap.cause for gap in jobs[0].course.tally.gaps] == ["link"]
+    for job, cell in zip(jobs, (rig.cells[0], rig.cells[1], rig.cells[8]), strict=True):
+        doubt = sum(gap.doubt_ah for gap in job.course.tally.gaps)
+        assert 0.0995 - 2 * doubt < cell.charged_ah < 0.1005
+        assert job.data.total().charge_ah == pytest.approx(cell.charged_ah, abs=0.0005 + doubt)
+    assert not any(rig.true_amps())
 
 
 def test_a_reset_of_the_module_is_not_the_end_of_a_step(rig, cycle):
@@ -158,7 +165,7 @@ def test_an_interruption_turns_every_channel_off_and_keeps_the_data(rig, cycle, 
     with pytest.raises(seen):
         cycle(CHARGE, meddle=interrupt)
     assert not any(rig.true_amps())
-    assert (tmp_path / "cn0352-2-0.bdf.csv").read_text(encoding="utf-8").count("\n") == 12
+    assert (tmp_path / "cn0352-2-0.bdf.csv").read_text(encoding="utf-8").count(",\n") == 11
 
 
 @pytest.mark.parametrize(
