@@ -105,10 +105,11 @@ class Cycling:
         spans = (slice(max(start - 1, 0), stop) for start, stop in pairwise([*starts, count]))
         trips = np.zeros((len(starts), 4))
         for span, last_discharge in self._round_trips():
-            trips[bisect_right(starts, last_discharge) - 1] += astuple(self._part(span).total())
+            if (trip := self._part(span).total()).went_both_ways:
+                trips[bisect_right(starts, last_discharge) - 1] += astuple(trip)
         cycles = {number: self._part(span) for number, span in zip(numbers, spans, strict=True)}
-        for cycle, trip in zip(cycles.values(), trips.tolist(), strict=True):
-            cycle._round_trip = Throughput(*trip)
+        for cycle, sums in zip(cycles.values(), trips.tolist(), strict=True):
+            cycle._round_trip = Throughput(*sums)
         return cycles
 
     def dq_dv(self, *, charging: bool, step: float = 0.01) -> tuple[Samples, Samples]:

@@ -32,7 +32,7 @@ class Case:
         # A drift's earlier cases take a reading for its last one, and have no result of their own.
         self.only_reads = self.took_its_reading = False
         self.was_called = self.was_cut_short = False
-        self._prepared = self._took_readings = False
+        self.is_prepared = self._took_readings = False
         self._wiring = ""
         self._excuses = 0
         # The rows of a try that a slower one may replace.
@@ -60,7 +60,7 @@ class Case:
             )
 
     def prepare(self) -> Dut:
-        self._prepared, is_first = True, not self.bench.contact_checked
+        self.is_prepared, is_first = True, not self.bench.contact_checked
         self.bench.prepare(self.entry)
         self.bench.begin_episode(self.name + self.turn)
         if is_first:
@@ -72,7 +72,7 @@ class Case:
         """In production, at the quickest pace that resolves it. Only that try is recorded."""
         bench, dut, self.was_called = self.bench, self.bench.dut, True
         # A try after a lead has been moved by hand would cost the operator more than it saves.
-        if bench.paces is None or self.entry is None or not self._prepared or dut.bench.by_hand:
+        if bench.paces is None or self.entry is None or not self.is_prepared or dut.bench.by_hand:
             return test()
         traces, restore = len(dut.traces), dut.checkpoint()
         tries: dict[int, list[Measurement]] = {}
@@ -190,7 +190,7 @@ class Case:
     def clean_up(self) -> None:
         """Its sources go off, and the bench is left fit for the next case."""
         try:
-            if self._prepared:
+            if self.is_prepared:
                 self.bench.dut.reset()
                 self.bench.check_overstress()
         except FormationError as error:

@@ -41,7 +41,8 @@ def _findings(by_spec: dict[str, list[Measurement]]) -> Iterator[str]:
             needs[missing[0].note].append(spec + share)
         else:
             measured.append(spec)
-    yield f"\nIt can measure {len(measured)} of {len(by_spec)} entries"
+    entries = sum(rows[0].kind != "check" for rows in by_spec.values()) or len(by_spec)
+    yield f"\nIt can measure {len(measured)} of {entries} entries"
     yield from _listed(measured, 2)
     if unresolved:
         yield f"\nIt cannot resolve {len(unresolved)}"

@@ -65,7 +65,7 @@ def settings(config: pytest.Config) -> Namespace:
         setattr(values, dest, getattr(config.option, source, details["default"]))
     # Whoever types --simulate must not find a real bench powered.
     values.simulate |= "--simulate" in config.invocation_params.args
-    values.taken = [names.split() for names in _OPTIONS if " " in names and names.split()[0] in theirs]
+    values.taken = [names.split() for names in _OPTIONS if names.split()[0] in theirs]
     return values
 
 

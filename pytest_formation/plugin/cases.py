@@ -5,6 +5,7 @@ import re
 import traceback
 from collections.abc import Generator
 from functools import wraps
+from warnings import WarningMessage
 
 import pytest
 
@@ -15,6 +16,7 @@ from ..executive.unit import Unit
 from ..results.judge import describe
 from ..results.measurement import Measurement
 from .collection import KEY, Collection, entry_of, parameters_of
+from .soft_checks import SoftChecks, has_pytest_check
 
 CASE = pytest.StashKey[Case]()
 
@@ -32,6 +34,7 @@ class Cases:
         self.unit: Unit | None = None
         self._is_calling = False
         self._reported = 0
+        self._soft_checks: SoftChecks | None = None
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self) -> bool | None:
@@ -56,6 +59,10 @@ class Cases:
         turn = f"/turn {turns}" if any(turns) else ""
         item.stash[CASE] = case = Case(self.unit, item.stash[KEY], entry_of(item), turn)
         case.only_reads, self._reported = item in self.collection.only_read, 0
+        if has_pytest_check(item.config):
+            self._soft_checks = SoftChecks(
+                lambda text: case.without_value("fail", _first_line(text)), _is_verdict
+            )
         return (yield)
 
     @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_setup")
@@ -85,7 +92,16 @@ class Cases:
         if inspect.iscoroutinefunction(test):
             return (yield)
         case.was_called = False
-        pyfuncitem.obj = wraps(test)(lambda **fixtures: case.call(lambda: test(**fixtures)))
+
+        @wraps(test)
+        def call(**fixtures: object) -> object:
+            returned = case.call(lambda: test(**fixtures))
+            # Python's or numpy's.
+            if type(returned).__name__.startswith("bool") and not returned:
+                raise InputError("the test returned False, which pytest ignores; assert it instead")
+            return returned
+
+        pyfuncitem.obj = call
         try:
             return (yield)
         finally:
@@ -114,6 +130,8 @@ class Cases:
             plain = pytest.fail.Exception(str(error), pytrace=False).with_traceback(error.__traceback__)
             call.excinfo = pytest.ExceptionInfo.from_exception(plain)
         raised = call.excinfo
+        if self._soft_checks and CASE in item.stash:
+            self._soft_checks.end_phase()
         report = yield
         if (case := item.stash.get(CASE, None)) is None:
             return report
@@ -141,6 +159,17 @@ class Cases:
         self._reported = 0 if self._is_calling else len(case.bad_rows)
         return report
 
+    def pytest_warning_recorded(self, warning_message: WarningMessage) -> None:
+        if self.unit and warning_message.category is pytest.PytestUnhandledThreadExceptionWarning:
+            cause = [
+                line
+                for line in str(warning_message.message).splitlines()
+                if re.match(r"\w+(Error|Exception)", line)
+            ]
+            self.unit.note_trouble(
+                "thread", f"a test's thread ended with {cause[-1] if cause else 'an exception'}"
+            )
+
     def tear_down_the_rest(self, session: pytest.Session) -> None:
         """The fixtures that a run which stopped early has left set up."""
         try:
@@ -151,8 +180,7 @@ class Cases:
 
 
 def _explain(case: Case, error: BaseException | None, report: pytest.TestReport) -> Measurement:
-    text = report.longreprtext if error is None else str(error)
-    reason = re.sub(r"\x1b\[[0-9;]*m", "", text).strip().partition("\n")[0]
+    reason = _first_line(report.longreprtext if error is None else str(error))
     if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception) or (
         error is None and report.skipped
     ):
@@ -163,9 +191,19 @@ def _explain(case: Case, error: BaseException | None, report: pytest.TestReport)
         # A timeout may have struck half way through a command.
         case.was_cut_short = True
         return case.without_value("error", reason or "an assertion failed outside the test")
-    if isinstance(error, AssertionError | pytest.fail.Exception):
-        return case.without_value("fail", reason or "an assertion failed")
+    if _is_verdict(error):
+        # A fixture that fails before the part is even powered, as on a missing file, says nothing of it.
+        is_too_early = report.when == "setup" and not case.is_prepared
+        return case.without_value("error" if is_too_early else "fail", reason or "an assertion failed")
     return case.explain(error)
+
+
+def _first_line(text: str) -> str:
+    return re.sub(r"\x1b\[[0-9;]*m", "", text).strip().partition("\n")[0]
+
+
+def _is_verdict(error: BaseException) -> bool:
+    return isinstance(error, AssertionError | pytest.fail.Exception) and not _is_of_the_harness(error)
 
 
 def _is_of_the_harness(error: BaseException) -> bool:

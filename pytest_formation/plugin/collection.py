@@ -14,7 +14,7 @@ from ..errors import InputError, MissingEquipment
 from ..executive.case import Untested
 from ..executive.ledger import Due
 from ..executive.plan import PlanFiles, in_order, stage
-from ..executive.request import TABLE_PLANS, Request
+from ..executive.request import Request
 from ..loadboard.board import load_board
 from .project import names_tests
 
@@ -68,6 +68,12 @@ class Collection:
         # Every test of the plan, before any is deselected, and its place as it was collected.
         self._found: dict[pytest.Item, int] = {}
         self._lost: list[Due] = []
+        self._whole_files: set[Path] = set()
+        self._cut_files = {
+            (config.invocation_params.dir / each.partition("::")[0]).resolve()
+            for each in config.args
+            if "::" in each
+        }
         self.due: list[Due] = []
         # Of a drift's cases, all but the last that was selected.
         self.only_read: set[pytest.Item] = set()
@@ -112,6 +118,10 @@ class Collection:
             metafunc.fixturenames.append("entry")
         cases = [self._request.limits.tightened(case) for case in cases]
         metafunc.parametrize("entry", cases, ids=[case.case_id for case in cases])
+
+    def pytest_collectstart(self, collector: pytest.Collector) -> None:
+        if isinstance(collector, PlanModule) and collector.path.resolve() not in self._cut_files:
+            self._whole_files.add(collector.path.resolve())
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if not report.passed:
@@ -210,8 +220,12 @@ class Collection:
         if self._whole_plan:
             return []
         rest = [Due.of(case.case_id, case.case_id, case) for case in self._cases_without_a_test()]
-        if self._request.plan not in TABLE_PLANS:
-            rest = [Due.of(self._request.plan, self._request.plan)]
+        # The table does not show the checks that a file of the plan may hold.
+        rest += [
+            Due.of(path.name, path.name)
+            for path in self._files.paths()
+            if path.resolve() not in self._whole_files
+        ]
         return [replace(each, left_out=_BY_PATH) for each in rest]
 
 

@@ -12,6 +12,7 @@ from ..bench.handles import Chamber, Dmm, Generator, Scope, Smu, Supply, Switch
 from ..errors import MissingEquipment
 from ..executive.shared import Shared
 from .cases import CASE
+from .soft_checks import has_pytest_check
 
 if TYPE_CHECKING:
     from ..cycling import Job
@@ -74,11 +75,7 @@ def switch(dut: Dut) -> Switch:
 def check(request: pytest.FixtureRequest) -> Callable[..., bool]:
     """`check(name, value, min=, max=, typ=, unit=)` judges and records a value that is not in the table."""
     method: Callable[..., bool] = request.node.stash[CASE].check
-    has_pytest_check = any(
-        getattr(plugin, "__name__", "") == "pytest_check.plugin"
-        for plugin in request.config.pluginmanager.get_plugins()
-    )
-    return _BothChecks(method) if has_pytest_check else method
+    return _BothChecks(method) if has_pytest_check(request.config) else method
 
 
 class _BothChecks(partial[bool]):

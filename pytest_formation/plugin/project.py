@@ -38,11 +38,13 @@ def load_conftests(config: pytest.Config, part_folder: Path) -> list[Path]:
 def named_test_files(config: pytest.Config) -> list[Path]:
     files = []
     for path in _named_paths(config) if names_tests(config) else ():
-        found = sorted(path.rglob("test_*.py")) if path.is_dir() else [path]
+        found = path.rglob("test_*.py") if path.is_dir() else [path]
         files += [
             file for file in found if file == path or "site-packages" not in file.relative_to(path).parts
         ]
-    return files
+    # A test in a package may take its limits from any module beside it.
+    packages = {file.parent for file in files if (file.parent / "__init__.py").is_file()}
+    return sorted({*files, *(file for package in packages for file in package.glob("*.py"))})
 
 
 def _named_paths(config: pytest.Config) -> list[Path]:

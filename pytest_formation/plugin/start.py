@@ -45,6 +45,8 @@ def _plugins(config: pytest.Config, option: Namespace, embedded: Embedded | None
     code = [*conftests, *named_test_files(config)]
     call = Invocation(option, arguments, part, config.invocation_params.dir, config.rootpath, code)
     refuse_erasing_runs(config, call.here / option.dut_results)
+    if embedded:
+        vars(config.option).update({name: False for name in _LISTING if name in config.option})
     only_looks = any(getattr(config.option, name, None) for name in _LISTING)
     if option.dut_site and not only_looks and not embedded:
         from . import sites
@@ -56,8 +58,12 @@ def _plugins(config: pytest.Config, option: Namespace, embedded: Embedded | None
         request = read_request(call)
     bench = OpenBench(request, partial(ask_operator, config))
     config.add_cleanup(bench.close)
-    for theirs, ours in option.taken:
-        bench.connection.notices.append(f"this project defines {theirs} itself; for ours, write {ours}")
+    for theirs, *ours in option.taken:
+        clash = f"this project defines {theirs} itself; "
+        clash += f"for ours, write {ours[0]}" if ours else "rename it, or ours has no effect"
+        if embedded and any(str(each).partition("=")[0] == theirs for each in config.invocation_params.args):
+            raise InputError(clash)
+        bench.connection.notices.append(clash)
     collection = Collection(config, request, [file.parent for file in conftests])
     cases = Cases(collection)
     plugins: dict[str, object] = {"collection": collection, "fixtures": fixtures}

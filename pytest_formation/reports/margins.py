@@ -40,7 +40,7 @@ def tightest(results: Iterable[Outcome], passes: int) -> list[tuple[Outcome, Mea
         ranked = [each for each in outcome.measurements if share(each) is not None]
         if outcome.verdict in ("fail", "marginal"):
             failed.append((outcome, outcome.worst))
-        elif ranked:
+        elif ranked and outcome.measured:
             passed.append((outcome, min(ranked, key=_rank)))
     failed.sort(key=lambda pair: _rank(pair[1]))
     passed.sort(key=lambda pair: _rank(pair[1]))

@@ -52,7 +52,63 @@ def test_a_failure_of_pytest_check_is_a_fail_row(project, body):
             check("output", 1, max=3)
         """
     )
-    assert (run.agreed(), run.verdicts) == ("fail", ["pass", "fail"]) and "9 < 3" in run.notes("fail")
+    assert (run.agreed(), run.verdicts) == ("fail", ["fail", "pass"]) and "9 < 3" in run.notes("fail")
+
+
+@pytest.mark.parametrize(
+    ("body", "option", "verdict"),
+    [
+        ("check.less(9, 3); dut.smu(9)", "-q", "fail"),
+        ("check.less(9, 3)", "--check-max-report=0", "fail"),
+        ("check.less(9, 3); pytest.xfail('known')", "-q", "fail"),
+        ("with check: dut.smu(1).force_current(1e-6, compliance=-3)", "-q", "error"),
+        ("with check: time.sleep(30)", "--timeout=2", "error"),
+        ("with check: raise KeyboardInterrupt", "-q", "aborted"),
+        ("with check.raises(ValueError): open('absent')", "-q", "error"),
+        ("return dut.rail_current('VCC').nominal_value < 1e-3", "-q", "error"),
+        ("dut.volts('OUT'); (t := threading.Thread(target=lambda: 1 / 0)).start(); t.join()", "-q", "error"),
+    ],
+)
+def test_what_a_plugin_or_a_warning_would_swallow_still_counts(project, body, option, verdict):
+    project.write(
+        "myamp/test_more.py", f"import pytest, threading, time\ndef test_it(dut, check):\n    {body}\n"
+    )
+    assert project.pytest(option).agreed() == verdict
+
+
+def test_a_failure_of_pytest_check_outlives_a_kill(project):
+    body = "if not os.path.exists('again'): check.less(9, 3); os._exit(9)"
+    project.write("myamp/test_more.py", f"import os\ndef test_it(check):\n    {body}\n")
+    folder = project.pytest().folder
+    project.write("again", "")
+    assert project.pytest(f"--dut-resume={folder}").agreed() == "fail"
+
+
+@pytest.mark.parametrize("path", ["myamp/test_amp.py", "myamp --ignore=myamp/test_more.py"])
+def test_a_path_cannot_hide_a_check_of_the_plan(project, path):
+    project.write("myamp/test_more.py", "def test_it(check):\n    check('idle', 9, max=3)\n")
+    assert project.pytest("--dut-plan=production", *path.split()).agreed() == "error"
+    run = project.pytest(*path.split())
+    assert run.agreed() == "pass" and run.head["partial"]
+
+
+def test_a_fixture_that_fails_before_the_part_is_powered_does_not_blame_it(project):
+    project.write(
+        "conftest.py", "import pytest\n@pytest.fixture(scope='session', autouse=True)\ndef cal(): assert 0"
+    )
+    assert project.pytest().agreed() == "error"
+
+
+def test_the_checksum_covers_the_modules_of_a_named_package(project):
+    project.write("own/__init__.py", "")
+    project.write(
+        "own/test_it.py", "from .limits import MOST\ndef test_it(check): check('idle', 2, max=MOST)"
+    )
+    checksums = set()
+    for most in (3, 4):
+        project.write("own/limits.py", f"MOST = {most}")
+        checksums.add(project.pytest("own").head["checksum"])
+    assert len(checksums) == 2
 
 
 @pytest.mark.parametrize(
