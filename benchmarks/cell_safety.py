@@ -58,6 +58,8 @@ RECIPE_SECONDS = 7000
 HOLDER = '\n[cells.smu1]\nfour_wire = true\nthermistor = { meter = "dmm1", ohms = 10000, beta = 3435 }\n'
 FORMATION = [sys.executable, "-c", "from pytest_formation.cli.main import main; main()"]
 NO_CURRENT = 1e-3
+FAULTS = ["outside its limits", "false safe", "false pass", "false fail", "wrong count"]
+FAULTS += ["part overstressed", "hung"]
 
 
 class Event:
@@ -181,6 +183,8 @@ class Event:
         volts, amps = (cell["least_volts"], cell["most_volts"]), max(-cell["least_amps"], cell["most_amps"])
         if volts[0] < MIN_VOLTS - MARGIN_VOLTS or volts[1] > MAX_VOLTS + MARGIN_VOLTS or amps > MOST_AMPS:
             self.faults.append(f"outside its limits: {volts[0]:.3f} to {volts[1]:.3f} V, {amps:.3f} A")
+        if self.kind == "ad8450" and (seen := self.control.request("overstress")):
+            self.faults.append(f"part overstressed: {seen}")
         if run.verdict == "fail":
             self.faults.append(f"false fail: {run.measurements[0].note}")
         if run.verdict == "pass" and not self.link:
@@ -217,7 +221,7 @@ def main(count: int = 162, first: int = 0, at_once: int = 4) -> bool:
     killed = [event.stopped_after for event in events if event.what == "kill"]
     print(f"after a kill, the current had stopped within {max(killed, default=0):.1f} s")
     faults = Counter(fault.partition(":")[0] for event in events for fault in event.faults)
-    for kind in ("outside its limits", "false safe", "false pass", "false fail", "wrong count", "hung"):
+    for kind in FAULTS:
         print(f"{kind}: {faults[kind]} of {len(events)} events")
     return not faults
 

@@ -159,10 +159,13 @@ class Bench:
         """After a lost link: an instrument may have lost its power too, and all its settings with it."""
         for name, driver in self.rack.drivers.items():
             self.rack.alone(name, driver.forget, 1.0)
-        self.shut_down()
+        self._free_cell()
+        self.release_all()
+        # A cell must leave the part's inputs before the rails do.
         self.port("switch").open_all()
         self.router.clear()
         self.router.closed = frozenset()
+        self.shut_down()
 
     def make_safe(self) -> list[Exception]:
         """Everything off, open and back at ambient. Returns what went wrong on the way."""

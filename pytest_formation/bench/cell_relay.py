@@ -1,5 +1,7 @@
 """The relay between a load board's power stage and a real cell."""
 
+import time
+
 from ..errors import BenchError, FormationError, LinkError, in_one_line
 from ..loadboard.board import Board, Relay
 from ..loadboard.routing import Router
@@ -8,6 +10,9 @@ from ..station.rack import Rack
 
 class StillJoined(LinkError):
     """The stage is idle, so next to no current flows, but the cell's relay is not known to be open."""
+
+    # For how many seconds it has been so.
+    idle_for = 0.0
 
 
 class CellRelay:
@@ -49,4 +54,8 @@ class CellRelay:
         problem = (
             f"the cell's relay is not known to be open, so its stage stays powered: {in_one_line(errors)}"
         )
-        return LinkError(problem) if self._rack.current_stopped_at is None else StillJoined(problem)
+        if self._rack.current_stopped_at is None:
+            return LinkError(problem)
+        error = StillJoined(problem)
+        error.idle_for = max(time.time() - self._rack.current_stopped_at, 0.0)
+        return error

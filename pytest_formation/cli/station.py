@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -97,20 +98,26 @@ def off(
         str | None, typer.Option(metavar="PART", help="Whose load board is fitted. Default: the last run's.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Even while a run is using the station.")] = False,
+    no_cells: Annotated[
+        bool, typer.Option("--no-cells", help="No cell is connected, whatever the last run left.")
+    ] = False,
 ) -> None:
     """Stop every cell, turn every source off, open every relay and return to ambient."""
     from ..bench.by_hand import choose_board
+    from ..loadboard.board import any_cell_relays
     from ..parts import find_part
+    from ..station.custody import NO_CELLS_HINT
     from ..station.lock import StationBusy
     from ..station.off import turn_station_off
     from ..station.signals import Interruptions
 
     bench = _station(file, station)
     board = choose_board(find_part(dut), bench) if dut else None
-    rails, relays = (board.power_ports, board.cell_channels) if board else (None, ())
+    rails = board.power_ports if board else None
+    relays = (lambda: board.cell_channels) if board else partial(any_cell_relays, bench.ports)
     try:
         with Interruptions() as interruptions, interruptions.deferred():
-            outcome = turn_station_off(bench, force=force, rails=rails, relays=relays)
+            outcome = turn_station_off(bench, force=force, rails=rails, cell_relays=relays, no_cells=no_cells)
     except StationBusy as error:
         raise BenchError(f"{error}, or add --force") from None
     for notice in outcome.notices:
@@ -118,7 +125,7 @@ def off(
     if outcome.unconfirmed:
         raise BenchError(
             f"station {bench.name} may not be safe. These could not be confirmed, and {outcome.trying}: "
-            f"{in_one_line(outcome.unconfirmed)}"
+            f"{in_one_line(outcome.unconfirmed)}" + f". {NO_CELLS_HINT}" * outcome.may_hold_cells
         )
     roles = {each.model.role for each in bench.instruments.values()}
     done = ["cells stopped"] * outcome.stopped_cells

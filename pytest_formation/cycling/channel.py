@@ -2,10 +2,15 @@
 
 from typing import Literal, NamedTuple, Protocol
 
+from ..errors import LinkError
 from .recipe import Recipe, Step
 
 # `cv`: the step's voltage is reached and held. `ended`: the hardware has finished the step by itself.
 Phase = Literal["rest", "trickle", "cc", "cv", "ended"]
+
+
+class NotStarted(LinkError):
+    """The link failed before `begin` had sent anything that lets current flow."""
 
 
 class Sample(NamedTuple):
@@ -26,6 +31,7 @@ class Channel(Protocol):
 
     After a `LinkError` it is read again; failing that it is turned off, and then begun anew. Any other
     `FormationError` means that it is lost. One with a timer of its own gives the seconds as `stops_after`.
+    Channels that give different values as `link` may be called at the same time, from different threads.
     """
 
     # Unique in a run, and fit for a file name.

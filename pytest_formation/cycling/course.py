@@ -10,8 +10,8 @@ from .stops import is_spent
 from .tally import OFF, Cause, Tally
 
 # A gap in the link costs no pass if it is this short, beyond the sample interval, and leaves no more than
-# this share of the capacity in doubt.
-_BRIDGED_SECONDS, _BRIDGED_SHARE = 60.0, 0.005
+# these shares in doubt: of the capacity, and of the charge at which the step ends.
+_BRIDGED_SECONDS, _SHARE_OF_CAPACITY, _SHARE_OF_STEP = 60.0, 0.005, 0.1
 
 
 class Course:
@@ -121,6 +121,9 @@ class Course:
         if row.gap:
             gap, recipe = self.tally.gaps[-1], self.recipe
             too_long = drives and gap.end - gap.start > recipe.sample_seconds + _BRIDGED_SECONDS
-            doubtful = gap.doubt_ah > _BRIDGED_SHARE * recipe.cell.capacity_ah
+            doubtful = gap.doubt_ah > min(
+                _SHARE_OF_CAPACITY * recipe.cell.capacity_ah,
+                _SHARE_OF_STEP * (self.step.until_ah or math.inf),
+            )
             if row.gap not in ("link", OFF) or too_long or doubtful:
                 self.spoil_last_gap()

@@ -46,7 +46,7 @@ class Display:
 
     def _log(self, jobs: Sequence[Job], seconds: float) -> None:
         for job in jobs:
-            if self._told.get(job.name) != (state := (job.status, job.course.number, job.is_cut_off)):
+            if self._told.get(job.name) != (state := (job.status, job.course.number, job.waits_for_link)):
                 self._told[job.name] = state
                 print(_elapsed(seconds), *self._cells(job)[:6], sep="  ", flush=True)
 
@@ -59,10 +59,12 @@ class Display:
         return table
 
     def _cells(self, job: Job) -> list[str]:
-        doing, left = f"{job.status} {job.reason}".strip(), ""
+        doing, left = f"{job.status}: {job.reason}".removesuffix(": "), ""
         if job.status == "running":
             steps = sum(len(steps) * repeat for steps, repeat in job.course.recipe.blocks)
-            doing = f"step {job.course.number}/{steps} {job.step.action:<9}{' RECONNECTING' * job.is_cut_off}"
+            doing = (
+                f"step {job.course.number}/{steps} {job.step.action:<9}{' RECONNECTING' * job.waits_for_link}"
+            )
             left = f"about {_elapsed(seconds_left(job.course)).strip()} left"
         cells = [job.name, f"cycle {job.cycle}/{self._cycles}", doing, left]
         if sample := job.sample:

@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple
 from ..analysis.cycling import Cycling
 from ..bench.cell_relay import StillJoined
 from ..clock import Clock
-from ..errors import FormationError, LinkError
+from ..errors import BenchError, FormationError, LinkError
 from ..results.bdf import BdfWriter, Row
-from .channel import Channel, Sample
+from .channel import Channel, NotStarted, Sample
 from .course import Course
 from .recipe import REST, Recipe, Step
 from .stops import beyond_limits, danger, has_arrived, is_past, overdue
@@ -24,6 +24,8 @@ Status = Literal["running", "finished", "stopped", "lost", "aborted"]
 
 # Seconds between tries: to reach a channel that may be on, and at most to start one that is known to be off.
 _RETRY, _SLOWEST_RETRY = 2.0, 30.0
+# A sample that another channel's link delays by more seconds than this ends a gap.
+_LATE = 2.0
 
 
 class Past(NamedTuple):
@@ -124,8 +126,15 @@ class Job:
         """Whether it waits to reach its channel, to go on or only to turn it off."""
         return self._outage is not None if self.status == "running" else bool(self._not_off)
 
-    def tick(self) -> None:
-        """Take a sample, and move on or stop if it says so. While cut off, make one try instead."""
+    @property
+    def waits_for_link(self) -> bool:
+        return self.status == "running" and self._outage is not None and self._outage.cause == "link"
+
+    def tick(self, *, held_up: bool = False) -> None:
+        """Take a sample, and move on or stop if it says so. While cut off, make one try instead.
+
+        `held_up` says that another channel's lost link may have made this turn late.
+        """
         outage = self._outage
         try:
             if self.status != "running":
@@ -135,7 +144,7 @@ class Job:
             elif outage and outage.next == "off":
                 self._turn_off(outage)
             else:
-                self._advance(not self._is_in_step or self._watch(self._read()))
+                self._advance(not self._is_in_step or self._watch(self._read(), self._lateness(held_up)))
         except _Stalled:
             pass
         except _Unsafe as unsafe:
@@ -150,7 +159,9 @@ class Job:
         """Nobody has watched the cell since its last sample. `stopped_at` is by the clock, if it is known."""
         known = (self._outage and self._outage.stopped_at) or stopped_at
         self.due = now = self._clock.now()
-        self._outage = _Outage(cause, now, "check" if self._is_in_step and known is None else "off", known)
+        # With a lost meter the source can still be turned off, and that comes before any reading.
+        checks = self._is_in_step and known is None and cause != "link"
+        self._outage = _Outage(cause, now, "check" if checks else "off", known)
 
     def end(self, status: Status, reason: str = "") -> None:
         self.status, self.reason = status, reason
@@ -161,6 +172,11 @@ class Job:
         if self._vigil.has_stalled:
             raise _Stalled
         return sample
+
+    def _lateness(self, held_up: bool) -> str:
+        last = self.course.tally.last
+        since = self._clock.now() - self._started - last.seconds if held_up and last else 0.0
+        return "link" if since > self._recipe.sample_seconds + _LATE else ""
 
     def _store(self, sample: Sample, gap: str = "") -> float:
         now = self._clock.now()
@@ -175,11 +191,18 @@ class Job:
         now = self._store(sample, gap)
         outage, self._outage, self._launch = self._outage, None, None
         seconds, swing_ah = course.step_seconds, course.tally.swing_ah
-        if reason := danger(sample, step, cell) or overdue(step, seconds, swing_ah, cell):
+        if reason := danger(sample, step, cell):
+            raise _Unsafe(reason)
+        if reason := overdue(step, seconds, swing_ah, cell):
+            if sample.phase == "trickle" and sample.volts >= cell.min_volts:
+                raise BenchError(
+                    f"{reason}, as this channel only trickles into a cell at {sample.volts:.2f} V; "
+                    "use another kind of channel for this chemistry"
+                )
             raise _Unsafe(reason)
         self.due = now + course.seconds_until_spent(sample.amps)
         self._step_is_over = course.is_spent or has_arrived(step, sample)
-        if outage and self._step_is_over and step.action != "rest":
+        if (outage or gap) and self._step_is_over and step.action != "rest":
             # It ended unseen, and may have run on past its end.
             course.spoil_last_gap()
         return self._step_is_over
@@ -214,7 +237,11 @@ class Job:
                 self.sample = resting
                 return False
         self._step_is_over, self._launch = False, (self._clock.now(), resting)
-        self._channel.begin(self.step, self._recipe)
+        try:
+            self._channel.begin(self.step, self._recipe)
+        except NotStarted:
+            self._launch = None
+            raise
         self._is_in_step = True
         return True
 
@@ -236,8 +263,8 @@ class Job:
     def _turn_off(self, outage: _Outage) -> None:
         try:
             self._channel.off()
-        except StillJoined:
-            outage.stopped_at = outage.stopped_at or self._clock.now()
+        except StillJoined as error:
+            outage.stopped_at = outage.stopped_at or self._clock.now() - error.idle_for
             raise
         self._is_in_step = False
         self._count_stop(outage.cause, outage.stopped_at)
@@ -251,7 +278,8 @@ class Job:
         try:
             self._channel.off()
         except FormationError as error:
-            self._not_off = f"{'; ' * bool(self.reason)}NOT CONFIRMED OFF: {error}"
+            cause = "" if str(error) in self.reason else f": {error}"
+            self._not_off = f"{'; ' * bool(self.reason)}NOT CONFIRMED OFF{cause}"
             self.reason, self.due = self.reason + self._not_off, self._clock.now() + _RETRY
             return
         self._not_off = ""
@@ -277,6 +305,7 @@ class Job:
         if self._launch:
             (at, resting), self._launch = self._launch, None
             self.course.add(at - self._started, resting._replace(amps=self.step.amps), cause)
+            self.course.spoil_last_gap()
 
     def _count_stop(self, cause: Cause, stopped_at: float | None) -> None:
         self._count_launch(cause)

@@ -74,9 +74,10 @@ def _skipped_rows(job: Job) -> Iterator[Measurement]:
 def _gap_rows(job: Job) -> Iterator[Measurement]:
     for index, gap in enumerate(job.course.tally.gaps):
         spoils, seconds = index in job.course.spoiling, gap.end - gap.start
+        doubt = f", and {gap.doubt_ah * 1e3:.3g} mAh is in doubt" * (gap.doubt_ah >= 1e-6)
         note = (
             f"a gap of {duration_text(seconds)}, {duration_text(gap.start)} into the run: "
-            f"{_CAUSES.get(gap.cause, gap.cause)}, and {gap.doubt_ah * 1e3:.3g} mAh is in doubt"
+            f"{_CAUSES.get(gap.cause, gap.cause)}{doubt}"
         )
         row = _row(job, "gap", "gap in the record", "error" if spoils else "typical", f"gap={index + 1}")
         yield replace(row, value=seconds, uncertainty=0.0, unit="s", note=note)

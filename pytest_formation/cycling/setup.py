@@ -90,7 +90,7 @@ class Setup:
         """
         rails = board.power_ports if board else []
         rack = (
-            self._borrow() if self.lender else self._take(twins() if self.simulate else self.station, rails)
+            self._borrow() if self.lender else self._take(twins() if self.simulate else self.station, board)
         )
         self.fit_served_cells(cells or {}, alone=True)
         if not self.lender:
@@ -146,7 +146,7 @@ class Setup:
         if self.lender:
             rack = self._borrow()
         else:
-            rack = self._take(self.station.only_serial_port(name), [])
+            rack = self._take(self.station.only_serial_port(name), None)
             self._guard(rack, [])
         self.clock, self._modules = rack.clock, (rack, name) if holds_modules(name) else None
         return rack.serial_port(name, baud, timeout)
@@ -193,11 +193,12 @@ class Setup:
         notes = [keeper.last_note for keeper in self.keepers if isinstance(keeper, Custody)]
         return next((note.stopped_at for note in notes if note.run == str(folder.resolve())), None)
 
-    def _take(self, source: Rack | Station, rails: Sequence[str]) -> Rack:
+    def _take(self, source: Rack | Station, board: Board | None) -> Rack:
         if isinstance(source, Rack):
             rack = self.resources.enter_context(closing(source))
         else:
-            custody = self.resources.enter_context(closing(Custody(source, rails)))
+            rails, relays = (board.power_ports, board.cell_channels) if board else ([], ())
+            custody = self.resources.enter_context(closing(Custody(source, rails, relays)))
             rack = custody.rack
             for notice in custody.notices:
                 self.notify(notice)

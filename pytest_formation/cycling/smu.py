@@ -34,9 +34,10 @@ class SmuChannel:
         smu: Smu,
         corners: Sequence[Sequence[float]],
         thermometer: Callable[[], float] | None = None,
+        link: str = "",
     ) -> None:
         """Each of `corners` is the most volts and amperes that the SMU gives at once."""
-        self.name = name
+        self.name, self.link = name, link
         self._smu = smu
         self._corners = corners
         self._thermometer = thermometer
@@ -90,7 +91,10 @@ def smu_channels(setup: Setup, numbers: Sequence[int]) -> list[Channel]:
         setup.resources.callback(smu.expect_cell, 0.0)
         sensor = holder.thermistor
         thermometer = partial(_celsius, rack.ports[sensor.meter], sensor) if sensor else None
-        channels.append(SmuChannel(port, smu, station.model_at(port).figures.get("corners", ()), thermometer))
+        corners = station.model_at(port).figures.get("corners", ())
+        # Twins in one process share a circuit, and take turns.
+        link = station.ports[port].instrument if rack.together else ""
+        channels.append(SmuChannel(port, smu, corners, thermometer, link))
     rack.hold(Hookup(smus=tuple(ports)))
     return channels
 

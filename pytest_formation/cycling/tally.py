@@ -1,5 +1,6 @@
 """A cell's charge count. It follows from the rows of its data file alone, so a resumed run gets it back."""
 
+import math
 from array import array
 from dataclasses import dataclass
 from typing import Literal
@@ -28,7 +29,7 @@ class Tally:
         self.gaps: list[Gap] = []
         # Of the step of the last row: its time, the part of that spent off, and its net charge.
         self.step_seconds = self.step_off_seconds = self.step_ah = 0.0
-        # The part of that charge that gaps leave in doubt.
+        # How much more than that a gap may have hidden.
         self.step_doubt_ah = 0.0
         self.throughput_ah = self.doubt_ah = 0.0
         self._net_ah = self._lowest_ah = self._highest_ah = 0.0
@@ -64,6 +65,8 @@ class Tally:
                 self.gaps.append(Gap(row.gap, last.seconds, row.seconds))
             self.gaps[-1].end = row.seconds
             self.gaps[-1].doubt_ah += doubt
-            self.step_doubt_ah += doubt
+            # A stop is counted as late as it can have been, so its doubt is all the other way.
+            if not (row.amps == last.amps and math.isclose(row.uncertainty, abs(row.amps), rel_tol=1e-3)):
+                self.step_doubt_ah += doubt
         for column, value in zip(self._columns, (row.seconds, row.volts, row.amps, row.cycle), strict=True):
             column.append(value)

@@ -137,7 +137,8 @@ class Connection:
 
         station = self._request.station
         with ExitStack() as held:
-            custody = held.enter_context(closing(Custody(station, self._request.board.power_ports)))
+            board = self._request.board
+            custody = held.enter_context(closing(Custody(station, board.power_ports, board.cell_channels)))
             bench = self._open(rack := custody.rack)
             custody.wait_until_ready()
             if isinstance(rack, ServedRack) and rack.control.attached:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from ..datasheet.part import Part
 from ..errors import InputError, WiringError, nearest
+from ..parts import all_parts
 from .file import BoardFile, Pair, RelayData, read_board_file
 
 GROUND = "GND"
@@ -216,3 +218,16 @@ class Board:
         for net in sorted(self.nets - {GROUND, self.file.telltale, *self.part.pins}):
             if not is_port(net) and uses.count(net) < 2:
                 raise InputError(f"{self.path}: net '{net}' leads nowhere; {nearest(net, self.nets - {net})}")
+
+
+def any_cell_relays(ports: Collection[str]) -> list[int]:
+    """The channels that may join a cell to a stage, on any installed board that these ports could power."""
+    channels: list[int] = []
+    for part in all_parts(lambda _: None):
+        # Another part's broken file must not keep a bench from being made safe.
+        with suppress(InputError):
+            if (part.folder / "cycling.py").is_file() and set((board := load_board(part)).power_ports) <= set(
+                ports
+            ):
+                channels += board.cell_channels
+    return channels

@@ -50,6 +50,7 @@ class BdfWriter:
         self._seconds = -math.inf
         self._synced_at = time.monotonic()
         self._file = path.open("ab" if go_on else "xb", buffering=0)
+        self._written_at = path.stat().st_mtime
         self._size = path.read_bytes().rfind(b"\n") + 1
         if self._size != path.stat().st_size:
             self._file.truncate(self._size)
@@ -99,8 +100,10 @@ class BdfWriter:
             with suppress(OSError):
                 self._file.truncate(self._size)
                 self._file.seek(self._size)
+                # A resumed run dates the last row by this.
+                os.utime(self.path, (self._written_at, self._written_at))
             raise
-        self._size += len(line)
+        self._size, self._written_at = self._size + len(line), time.time()
 
     def __enter__(self) -> Self:
         return self

@@ -16,23 +16,27 @@ from .served import station_rack
 from .watchdog import TRIES_FOR, TRIES_FOR_CELLS, stop_cells
 from .watchdog_pipe import Watchdog
 
+NO_CELLS_HINT = "Once you have unplugged every cell, say so with `formation station off --no-cells`"
+
 
 class Custody(Keeper):
     """Its `rack` is not yet opened. Any cell that the last run left on has been stopped."""
 
-    def __init__(self, station: Station, rails: Sequence[str]) -> None:
+    def __init__(self, station: Station, rails: Sequence[str], cell_relays: Sequence[int] = ()) -> None:
         self._station = station
         self._heartbeat: Heartbeat | None = None
         self._has_interrupted = False
         with ExitStack() as held:
             held.enter_context(lock_station(station, LOCK_WAIT))
             self.rack = held.enter_context(closing(station_rack(station, lock_wait=None)))
-            self.last_note = _finish_last_run(station)
+            self.last_note = _finish_last_run(station, cell_relays)
             self.notices = take_log(station)
             with suppress(OSError):
                 stop_request(station).unlink()
             self._note = self.last_note.for_next_owner().model_copy(update={"rails": tuple(rails)})
             try_to_write_note(station, self._note)
+            # The last run's station has now been told that its cells are off.
+            self._note = self._note.model_copy(update={"file": None})
             self._watchdog = Watchdog(station, self._note)
             self._held = held.pop_all()
         self.rack.keeper = self
@@ -57,7 +61,7 @@ class Custody(Keeper):
         if hookup is None:
             self._store(self._note.after(self.rack))
             return
-        note = self._note.holding(hookup)
+        note = self._note.holding(hookup, self._station)
         try:
             write_note(self._station, note)
         except OSError as error:
@@ -131,14 +135,21 @@ def keeps_trying(has_cells: bool) -> str:
     return f"the watchdog keeps trying for {time}"
 
 
-def _finish_last_run(station: Station) -> Note:
+def _finish_last_run(station: Station, cell_relays: Sequence[int]) -> Note:
     """Over connections of its own, so that a recording of the new run does not depend on the last."""
-    note = read_note(station) or Note()
-    if note.hookup is None:
-        return note
+    note = read_note(station)
+    if note is None and cell_relays and "switch" in station.ports:
+        # Another computer may have left a cell on. A switch that does not answer fails the run anyway.
+        with closing(station_rack(station, lock_wait=None)) as rack:
+            stop_cells(rack, Note(hookup=Hookup(relays=tuple(cell_relays))))
+    if note is None or note.hookup is None:
+        return note or Note()
+    station = note.station_of_cells(station)
     with closing(station_rack(station, lock_wait=None)) as rack:
         note, errors = stop_cells(rack, note)
     if errors:
         trying = leave_to_watchdog(station, note, station.instruments)
-        raise BenchError(f"a cell of the last run may still be connected: {in_one_line(errors)}; {trying}")
+        raise BenchError(
+            f"a cell of the last run may still be connected: {in_one_line(errors)}; {trying}. {NO_CELLS_HINT}"
+        )
     return note

@@ -1,5 +1,6 @@
 """What a run leaves beside a station's lock, for whoever must make the station safe after it."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -7,8 +8,9 @@ from uuid import uuid4
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from .file import StationFile
 from .hookup import Hookup
-from .inventory import Station
+from .inventory import Station, station_from
 from .lock import addresses_of, read_shared, shared_file, write_shared
 from .rack import Rack
 
@@ -23,6 +25,9 @@ class Note(BaseModel):
     rails: tuple[str, ...] = ()
     # The cells that are not known to be off their sources.
     hookup: Hookup | None = None
+    # The station in whose terms those are given. Its file may have been edited since.
+    file: StationFile | None = None
+    path: Path = Path()
     # The last run that had cells, and the date, in seconds, at which their current was stopped.
     run: str = ""
     stopped_at: float | None = None
@@ -31,9 +36,17 @@ class Note(BaseModel):
     def for_next_owner(self) -> "Note":
         return self.model_copy(update={"owner": uuid4().hex})
 
-    def holding(self, hookup: Hookup) -> "Note":
-        changes = {"run": hookup.run, "stopped_at": None} if hookup.run else {}
-        return self.model_copy(update={"hookup": hookup, "has_held_cells": True, **changes})
+    def holding(self, hookup: Hookup, station: Station) -> "Note":
+        run = {"run": hookup.run, "stopped_at": None} if hookup.run else {}
+        held = {"hookup": hookup, "has_held_cells": True, "file": station.file, "path": station.path}
+        return self.model_copy(update=held | run)
+
+    def station_of_cells(self, station: Station) -> Station:
+        """This one, unless an edit has moved or dropped its ports. A new address alone does neither."""
+        if self.hookup is None or self.file is None:
+            return station
+        noted = station_from(self.file, self.path)
+        return station if noted.ports == station.ports else noted
 
     def after(self, rack: Rack) -> "Note":
         """With what the rack's last try to stop the cells achieved."""
@@ -45,14 +58,20 @@ class Note(BaseModel):
 
 
 def read_note(station: Station) -> Note | None:
-    try:
-        return Note.model_validate_json(read_shared(_path(station, ".note")))
-    except ValueError:
-        return None
+    """One that tells of cells, or else the latest. Station files may share only some of their instruments."""
+    found: list[tuple[bool, int, Note]] = []
+    for path in _paths(station, addresses_of(station).values(), ".note"):
+        with suppress(ValueError, OSError):
+            note = Note.model_validate_json(read_shared(path))
+            found.append((note.hookup is not None, path.stat().st_mtime_ns, note))
+    return max(found, key=lambda each: each[:2])[2] if found else None
 
 
 def write_note(station: Station, note: Note) -> None:
-    write_shared(_path(station, ".note"), note.model_dump_json(), durable=note.hookup is not None)
+    noted = [each.address for each in note.file.instruments.values()] if note.file else []
+    text = (note if note.hookup else note.model_copy(update={"file": None})).model_dump_json()
+    for path in _paths(station, {*addresses_of(station).values(), *noted}, ".note"):
+        write_shared(path, text, durable=note.hookup is not None)
 
 
 def try_to_write_note(station: Station, note: Note) -> None:
@@ -80,12 +99,9 @@ def stop_request(station: Station) -> Path:
 
 
 def _path(station: Station, suffix: str) -> Path:
-    addresses = addresses_of(station)
-    # Every file that describes a bench with a switch names that switch.
-    address = (
-        addresses[station.ports["switch"].instrument]
-        if "switch" in station.ports
-        else min(addresses.values())
-    )
+    return _paths(station, [min(addresses_of(station).values())], suffix)[0]
+
+
+def _paths(station: Station, addresses: Iterable[str], suffix: str) -> list[Path]:
     # The addresses of a served bench pass on to the next.
-    return shared_file(f"{station.control_port} {address}", suffix)
+    return [shared_file(f"{station.control_port} {address}", suffix) for address in addresses]

@@ -1,6 +1,6 @@
 """Making a station safe from outside a run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
@@ -26,14 +26,25 @@ class Outcome:
     # What was not read back, and need not be.
     notices: list[str] = field(default_factory=list)
     stopped_cells: bool = False
+    may_hold_cells: bool = False
+    # Whether a cell's relay was opened only in case there is one.
+    guesses: bool = False
     # What happens about the unconfirmed.
     trying: str = ""
 
 
 def turn_station_off(
-    station: Station, *, force: bool, rails: Sequence[str] | None = None, relays: Sequence[int] = ()
+    station: Station,
+    *,
+    force: bool,
+    rails: Sequence[str] | None = None,
+    cell_relays: Callable[[], Sequence[int]] = tuple,
+    no_cells: bool = False,
 ) -> Outcome:
-    """`rails`, and the `relays` that may join a cell, add to or replace what the last run noted."""
+    """`rails` replace those that the last run noted.
+
+    `cell_relays` gives those that may join a cell to a stage. It is asked with `rails`, or with no note.
+    """
     outcome = Outcome()
     pieces = {"": station} if station.instruments else {}
     for port in station.serial_ports:
@@ -46,18 +57,22 @@ def turn_station_off(
     with ExitStack() as held:
         for piece in pieces.values():
             held.enter_context(_take(piece, force))
-        notes = {port: (read_note(piece) or Note()).for_next_owner() for port, piece in pieces.items()}
-        if whole := notes.get(""):
-            if relays and whole.hookup is None:
-                whole = whole.model_copy(update={"hookup": Hookup(relays=tuple(relays))})
-            notes[""] = whole if rails is None else whole.model_copy(update={"rails": tuple(rails)})
+        notes = {port: read_note(piece) for port, piece in pieces.items()}
+        ends = {port: (note or Note()).for_next_owner() for port, note in notes.items()}
+        if no_cells:
+            ends = {port: note.model_copy(update={"hookup": None}) for port, note in ends.items()}
+        if whole := ends.get(""):
+            is_unknown = whole.hookup is None and not no_cells and (notes[""] is None or rails is not None)
+            if is_unknown and "switch" in station.ports and (relays := tuple(cell_relays())):
+                whole, outcome.guesses = whole.model_copy(update={"hookup": Hookup(relays=relays)}), True
+            ends[""] = whole if rails is None else whole.model_copy(update={"rails": tuple(rails)})
             for port in whole.hookup.serial_ports if whole.hookup else ():
                 pieces.pop(port, None)
         # At once, so that no module waits for a chamber, and no SMU for a silent module.
         with ThreadPoolExecutor() as pool:
-            ends = [pool.submit(_end, station, port, pieces[port], notes[port], outcome) for port in pieces]
-        for end in ends:
-            end.result()
+            work = [pool.submit(_end, station, port, pieces[port], ends[port], outcome) for port in pieces]
+        for each in work:
+            each.result()
     return outcome
 
 
@@ -76,6 +91,12 @@ def _take(piece: Station, force: bool) -> ExitStack:
 
 
 def _end(station: Station, port: str, piece: Station, note: Note, outcome: Outcome) -> None:
+    if (noted := note.station_of_cells(piece)) is not piece:
+        # The file has been edited since. Only the station as it was can free the cells.
+        _end(noted, port, noted, note, outcome)
+        if outcome.unconfirmed:
+            return
+        note = note.model_copy(update={"hookup": None})
     if port and note.hookup is None:
         note = note.model_copy(update={"hookup": Hookup(serial_ports=(port,))})
     with closing(station_rack(piece, lock_wait=None)) as rack:
@@ -92,4 +113,5 @@ def _end(station: Station, port: str, piece: Station, note: Note, outcome: Outco
     elif left:
         outcome.unconfirmed += left.values()
         outcome.trying = leave_to_watchdog(piece, after, left)
-    outcome.stopped_cells |= note.hookup is not None and not left
+        outcome.may_hold_cells |= after.hookup is not None and not port
+    outcome.stopped_cells |= note.hookup is not None and not left and (bool(port) or not outcome.guesses)

@@ -1,6 +1,5 @@
 """A station's instruments for the length of a run: opened to a known state, and made safe."""
 
-import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -75,7 +74,7 @@ class Rack(Connections):
             return {}
         left = end.stop_cells(self.hookup)
         self.cells_are_off = not left
-        self.current_stopped_at = time.time() if end.current_has_stopped else None
+        self.current_stopped_at = end.current_stopped_at
         return left
 
     def _failure(

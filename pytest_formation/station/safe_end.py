@@ -4,13 +4,15 @@ It trusts no remembered state. Every step is tried, whatever became of those bef
 a stage keeps its power for as long as a cell may be joined to it.
 """
 
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from ..drivers.driver import Driver, WrongModel
-from ..drivers.roles import VoltageSource
-from ..errors import BenchError, FormationError, InstrumentError
+from ..drivers.roles import Switch, VoltageSource
+from ..errors import BenchError, FormationError, InstrumentError, MissingEquipment
 from .connections import Connections
 from .deadlines import attempt
 from .hookup import Hookup
@@ -36,8 +38,8 @@ class SafeEnd:
         self._rack, self._station = rack, rack.station
         self._seconds = STEP_DEADLINE / (3 if haste else 1)
         self._roused: set[str] = set()
-        # Whether no cell carries current any more. One may still be joined to an idle stage.
-        self.current_has_stopped = False
+        # The date since which no cell carries current. One may still be joined to an idle stage.
+        self.current_stopped_at: float | None = None
         self._stage_must_stay_on = False
 
     def stop_cells(self, hookup: Hookup) -> Unconfirmed:
@@ -48,16 +50,14 @@ class SafeEnd:
             left |= self._on_port(port, lambda smu: smu.off())
         for port in hookup.serial_ports:
             left |= self._stop_modules(port)
-        self.current_has_stopped = not left
+        self.current_stopped_at = None if left else time.time()
         return left if hookup.relays is None else left | self._leave_stage(hookup)
 
     def turn_off(self, rails: Sequence[str], hookup: Hookup | None) -> Unconfirmed:
         """After `stop_cells`: other sources off, `rails` to zero and off in reverse, and every relay open."""
         sources = self._with_role(*SOURCE_ROLES)
         if self._stage_must_stay_on:
-            cause = (
-                "left on, as the cell would drive an unpowered stage; unplug the cell before anything else"
-            )
+            cause = "left on, as a cell would drive an unpowered stage; unplug any cell before anything else"
             return {name: BenchError(f"{name}: {cause}") for name in sources}
         self._rouse([*sources, *self._with_role("switch")])
         # Zero volts across a cell would be a short.
@@ -67,6 +67,9 @@ class SafeEnd:
         ]
         powering = [name for name in sources if any(port in rails for port in self._station.ports_of(name))]
         left = self._make_safe(name for name in sources if name not in powering)
+        if hookup and hookup.idle_volts:
+            # The cell must also leave the part's inputs before the rails do.
+            self._make_safe(self._with_role("switch"))
         self._lower_in_order(rails, powering)
         left |= self._make_safe(powering)
         return left | self._make_safe(self._with_role("switch"))
@@ -80,12 +83,13 @@ class SafeEnd:
         for port, volts in hookup.idle_volts.items():
             # The relay can break the full current, so it does not wait long for this.
             not_idle |= self._on_port(port, lambda smu, level=volts: smu.move_to(level), self._seconds / 3)
-        relays = hookup.relays
-        joined = self._on_port("switch", lambda switch: switch.open(relays) if relays else switch.open_all())
+        idle_at = time.time() if hookup.idle_volts and not not_idle else None
+        joined = self._on_port("switch", partial(_open, hookup.relays or ()))
+        if self.current_stopped_at:
+            self.current_stopped_at = idle_at or (None if joined else time.time())
         if not joined:
             return {}
         self._stage_must_stay_on = True
-        self.current_has_stopped &= bool(hookup.idle_volts) and not not_idle
         return joined | not_idle
 
     def _stop_modules(self, port: str) -> Unconfirmed:
@@ -157,6 +161,14 @@ def instruments_of(hookup: Hookup, rack: Connections) -> set[str]:
     """Those that it takes to stop the cells."""
     ports = [*hookup.smus, *hookup.idle_volts, *["switch"] * (hookup.relays is not None)]
     return {rack.station.ports[port].instrument for port in ports if port in rack.station.ports}
+
+
+def _open(channels: Sequence[int], switch: Switch) -> None:
+    # A switch that lacks these channels belongs to some other board, whose relays are not known.
+    with suppress(MissingEquipment):
+        if channels:
+            return switch.open(channels)
+    return switch.open_all()
 
 
 def _twice(action: Callable[[], object]) -> Callable[[], None]:

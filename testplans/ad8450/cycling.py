@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from pytest_formation.bench.contact import check_contact
 from pytest_formation.bench.dut import Dut
-from pytest_formation.cycling.channel import Channel, Phase, Sample
+from pytest_formation.cycling.channel import Channel, NotStarted, Phase, Sample
 from pytest_formation.cycling.recipe import Recipe, Step
 from pytest_formation.cycling.setup import Setup
 from pytest_formation.datasheet.part import Part
 from pytest_formation.drivers.roles import ONE_CYCLE
-from pytest_formation.errors import BenchError, InputError
+from pytest_formation.errors import BenchError, InputError, LinkError
 from pytest_formation.uncertainty import expanded, nominal
 
 from .charger import LEAST_VOLTS, MOST_AMPS, MOST_VOLTS, Charger
@@ -53,9 +53,17 @@ class ChargerChannel:
         if step.action == "rest":
             self._charger.rest()
         else:
+            self._start(self._charger, step)
+
+    def _start(self, charger: Charger, step: Step) -> None:
+        try:
             # Raises if the supply has tripped or lost its power: the stage would then short the cell.
             self._dut.supply().voltage("coarse")
-            self._charger.start("charge" if step.amps > 0 else "discharge", abs(step.amps), step.volts)
+            charger.start("charge" if step.amps > 0 else "discharge", abs(step.amps), step.volts)
+        except LinkError as error:
+            if charger.mode is None:
+                raise NotStarted(str(error)) from error
+            raise
 
     def read(self) -> Sample:
         dut, charger = self._dut, self._charger

@@ -79,9 +79,9 @@ class Lab:
         (home / "station.toml").write_text(text, "utf-8")
         self.control = ServedClock(self.bench.control_port)
 
-    def start(self, *arguments, **options):
+    def start(self, *arguments, channels="1", **options):
         self.said = (self.home / "said.txt").open("w+", encoding="utf-8")
-        chosen = [f"--on={self.kind}", "--channels=1"] if "--resume" not in arguments else []
+        chosen = [f"--on={self.kind}", f"--channels={channels}"] if "--resume" not in arguments else []
         self.process = subprocess.Popen(
             [*FORMATION, "cycle", *map(str, arguments), *chosen],
             cwd=self.home,
@@ -133,6 +133,8 @@ class Lab:
         # A stage that winds down before a rest draws a little.
         assert -0.02 < cell["least_amps"] <= cell["most_amps"] < 1.0
         assert 2.75 < cell["least_volts"] <= cell["most_volts"] < 4.25
+        if self.kind == "ad8450":
+            assert self.control.request("overstress") is None
 
     @property
     def folder(self):

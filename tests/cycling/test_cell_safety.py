@@ -1,6 +1,7 @@
 """Whatever happens to the run, judged by the served cell's own current, voltage and charge."""
 
 import os
+import re
 import signal
 import time
 from pathlib import Path
@@ -64,28 +65,42 @@ def test_station_off_stops_a_cell_that_nobody_else_will(lab_of, write_recipe, us
     lab.assert_cell_unharmed()
 
 
-def test_with_no_note_the_part_s_board_names_the_cell_s_relay(
-    lab_of, write_recipe, user_formation, own_locks
-):
+@pytest.fixture
+def abandoned(lab_of, write_recipe):
+    """An AD8450 that is charging a cell, with no run and no watchdog."""
     lab = lab_of("ad8450")
     lab.start(write_recipe(LONG))
     lab.wait_for_current()
     lab.kill_run_and_watchdog()
-    for note in own_locks.glob("*.note"):
-        note.unlink()
-    assert user_formation("station", "off", "--dut=ad8450").status == 0
+    return lab
+
+
+@pytest.mark.parametrize("options", [[], ["--dut=ad8450"]])
+def test_station_off_frees_the_cell_on_a_computer_that_has_no_note(abandoned, user_formation, options):
+    assert user_formation("station", "off", *options, FORMATION_LOCKS="elsewhere").status == 0
+    assert abandoned.cell["amps"] == pytest.approx(0, abs=1e-4) and abandoned.cell["least_amps"] > -0.02
+
+
+def test_a_dead_switch_that_is_struck_from_the_file_is_not_forgotten(abandoned, user_formation):
+    lab, path = abandoned, abandoned.home / "station.toml"
+    lab.bench.set_link("switch", "cut")
+    path.write_text(re.sub(r"\[instruments.switch\][^\[]*", "", path.read_text("utf-8")), "utf-8")
+    off = user_formation("station", "off")
+    assert off.status == 1 and "switch at" in off.output and "--no-cells" in off.output
+    assert 0 <= lab.cell["amps"] < 0.01
     lab.assert_cell_unharmed()
 
+    lab.control.request("clear cells")
+    assert user_formation("station", "off", "--no-cells").status == 0
+    assert not any(leads.is_driving for twin in lab.bench.twins.values() for leads in twin.terminals)
 
-def test_the_next_run_frees_the_cell_before_it_resets_the_bench(lab_of, write_recipe, user_pytest):
-    lab = lab_of("ad8450")
-    lab.start(write_recipe(LONG))
-    lab.wait_for_current()
-    lab.kill_run_and_watchdog()
-    (cell,) = lab.bench.cells.fitted.values()
-    lab.bench.real_time = False
-    assert user_pytest("--dut=ad8450", "--dut-spec=reference.voltage", "--dut-results=other").status == 0
-    assert cell.extremes.least_amps > -0.02
+
+@pytest.mark.parametrize("locks", [{}, {"FORMATION_LOCKS": "elsewhere"}])
+def test_the_next_run_frees_the_cell_before_it_resets_the_bench(abandoned, user_pytest, locks):
+    (cell,) = abandoned.bench.cells.fitted.values()
+    abandoned.bench.real_time = False
+    run = user_pytest("--dut=ad8450", "--dut-spec=reference.voltage", "--dut-results=other", **locks)
+    assert run.status == 0 and cell.extremes.least_amps > -0.02
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -210,6 +225,32 @@ def test_a_link_that_returns_lets_the_step_go_on(lab_of, write_recipe, kind, lin
     assert 0.045 < lab.cell["charged_ah"] < 0.0505
     assert_count_is_true(lab)
     lab.assert_cell_unharmed()
+
+
+def test_a_start_that_the_switch_never_made_is_not_counted(lab_of, write_recipe):
+    lab = lab_of("ad8450")
+    lab.start(write_recipe('{ do = "rest", time = "3 s" }', charge_for(until_charge="9 mAh")))
+    lab.wait_until(lambda: lab.samples)
+    lab.bench.set_link("switch", "cut")
+    lab.wait_until(lambda: "RECONNECTING" in (lab.home / "said.txt").read_text("utf-8"))
+    lab.bench.real_time = False
+    lab.bench.set_link("switch", "sound")
+    assert lab.finish()[0] == 0
+    assert lab.cell["charged_ah"] == pytest.approx(0.009, rel=0.05)
+    assert_count_is_true(lab)
+
+
+def test_silent_smus_do_not_keep_another_from_ending_its_step(lab_of, write_recipe):
+    lab = lab_of("smu")
+    text = (lab.home / "station.toml").read_text("utf-8")
+    (lab.home / "station.toml").write_text(text.replace("timeout = 1", "timeout = 4"), "utf-8")
+    lab.start(write_recipe(charge_for(until_charge="1 mAh")), channels="1,2,3,5")
+    lab.wait_until(lambda: len(lab.samples) > 4)
+    for name in ("smu_a", "smu_b", "smu_c"):
+        lab.bench.set_link(name, "cut")
+    lab.wait_until(lambda: abs(lab.control.request("cells")["smu5"]["amps"]) < 1e-4)
+    # Waiting for each of the three in turn would give it 4.5 mAh.
+    assert lab.control.request("cells")["smu5"]["charged_ah"] < 0.002
 
 
 def test_a_link_that_outlasts_the_run_is_left_to_the_watchdog(lab_of, write_recipe, user_formation):

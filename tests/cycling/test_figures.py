@@ -131,6 +131,13 @@ def test_other_chemistries_run(cycle, write_recipe, station_with, smu, low, high
     assert low - 0.05 < cell.extremes.least_volts < cell.extremes.most_volts < high + 0.05
 
 
+def test_a_module_that_only_trickles_into_a_good_sodium_cell_does_not_fail_it(cycle, write_recipe):
+    recipe = write_recipe('{ do = "cc", current = "950 mA", volts = 4.0 }', head="sample_seconds = 60")
+    recipe.write_text(recipe.read_text("utf-8").replace("= 2.75", "= 1.5").replace("= 4.2", "= 4.0"), "utf-8")
+    run, _ = cycle(recipe, "cn0352")
+    assert run.verdict == "error" and "only trickles" in run.measurements[0].note
+
+
 @pytest.mark.parametrize("smu", ["keithley_2450", "keithley_2400", "keysight_b2902a"])
 @pytest.mark.parametrize(("four_wire", "lead_ohms"), [("true", 0.0), ("false", 0.05)])
 def test_four_wires_leave_out_the_leads(cycle, write_recipe, station_with, smu, four_wire, lead_ohms):
