@@ -208,7 +208,9 @@ class Setup:
     def _guard(self, rack: Rack, rails: Sequence[str]) -> None:
         def leave() -> None:
             if errors := rack.make_safe(rails):
-                trying = f"; {keeps_trying(not rack.cells_are_off)}" * (not self.simulate)
+                trying = f"; {keeps_trying(None if rack.cells_are_off else rack.hookup)}" * (
+                    not self.simulate
+                )
                 raise BenchError(f"the bench may not be safe: {in_one_line(errors)}{trying}")
 
         self.resources.callback(leave)

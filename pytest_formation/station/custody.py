@@ -13,7 +13,7 @@ from .inventory import Station
 from .lock import LOCK_WAIT, lock_station, shared_folder
 from .note import Note, read_note, stop_request, take_log, try_to_write_note, write_note
 from .served import station_rack
-from .watchdog import TRIES_FOR, TRIES_FOR_CELLS, stop_cells
+from .watchdog import stop_cells, tries_for
 from .watchdog_pipe import Watchdog
 
 NO_CELLS_HINT = "Once you have unplugged every cell, say so with `formation station off --no-cells`"
@@ -127,11 +127,12 @@ def leave_to_watchdog(station: Station, note: Note, unconfirmed: Collection[str]
     """Have a new watchdog keep trying, in place of any other. Gives that in words."""
     try_to_write_note(station, note := note.for_next_owner())
     Watchdog(station, note).hand_over(unconfirmed)
-    return keeps_trying(note.hookup is not None)
+    return keeps_trying(note.hookup)
 
 
-def keeps_trying(has_cells: bool) -> str:
-    time = f"{TRIES_FOR_CELLS / 3600:g} hours" if has_cells else f"{TRIES_FOR / 60:g} minutes"
+def keeps_trying(hookup: Hookup | None) -> str:
+    minutes = tries_for(hookup) / 60
+    time = f"{minutes:g} minutes" if minutes < 60 else f"{minutes / 60:g} hours"
     return f"the watchdog keeps trying for {time}"
 
 

@@ -19,6 +19,7 @@ from typing import Any
 from ..errors import BenchError, FormationError, in_one_line
 from .file import StationFile
 from .heartbeat import WATCHDOG_ACTS_AFTER
+from .hookup import Hookup
 from .inventory import Station, station_from
 from .lock import LOCK_WAIT, WATCHDOG, StationBusy, lock_station, shared_folder
 from .modules import holds_modules
@@ -29,8 +30,13 @@ from .served import ServedClock, station_rack
 from .signals import stop_signals
 
 # Seconds for which it keeps trying. It must not turn off, days later, what somebody is using by hand.
-TRIES_FOR, TRIES_FOR_CELLS = 600.0, 72 * 3600.0
+_TRIES_FOR, _TRIES_FOR_CELLS = 600.0, 72 * 3600.0
 _BETWEEN_TRIES = 2.0
+
+
+def tries_for(hookup: Hookup | None) -> float:
+    """Within the shorter time, a module's own timer has stopped its cells."""
+    return _TRIES_FOR_CELLS if hookup and (hookup.smus or hookup.relays is not None) else _TRIES_FOR
 
 
 def end_safely(rack: Rack, note: Note, only: Collection[str] | None = None) -> Note:
@@ -120,7 +126,7 @@ class _Watch:
                     return
                 only = None if "" in left else list(left)
                 signal.signal(signal.SIGTERM, signal.SIG_DFL)
-            if time.monotonic() - began > (TRIES_FOR_CELLS if self._note.hookup else TRIES_FOR):
+            if time.monotonic() - began > tries_for(self._note.hookup):
                 return
             time.sleep(_BETWEEN_TRIES)
 
