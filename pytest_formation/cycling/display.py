@@ -15,6 +15,8 @@ from .time_left import seconds_left
 
 _REFRESH_SECONDS = 0.25
 _COLOURS = {"running": "", "finished": "green"}
+# The first columns of the table, as a line of a log has them.
+_IN_WORDS = ("{}", "cycle {}", "{:<14}", "about {} left", "{} V", "{} A")
 
 
 class Display:
@@ -48,11 +50,13 @@ class Display:
         for job in jobs:
             if self._told.get(job.name) != (state := (job.status, job.course.number, job.waits_for_link)):
                 self._told[job.name] = state
-                print(_elapsed(seconds), *self._cells(job)[:6], sep="  ", flush=True)
+                cells = zip(_IN_WORDS, self._cells(job), strict=False)
+                print(_elapsed(seconds), *(words.format(c) for words, c in cells if c), sep="  ", flush=True)
 
     def _table(self, jobs: Sequence[Job], seconds: float) -> Table:
-        table = Table("Channel", "Cycle", "Step", "Left", "Voltage", "Current", "Charge", "Cell", box=None)
-        table.title = _elapsed(seconds)
+        # It fits 80 columns.
+        table = Table("Channel", "Cycle", "Step", "Left", "V", "A", "Ah", "°C", box=None, pad_edge=False)
+        table.title, table.columns[0].no_wrap = _elapsed(seconds), True
         for job in jobs:
             style = "yellow" if job.is_cut_off else _COLOURS.get(job.status, "red")
             table.add_row(*map(Text, self._cells(job)), style=style)
@@ -62,14 +66,12 @@ class Display:
         doing, left = f"{job.status}: {job.reason}".removesuffix(": "), ""
         if job.status == "running":
             steps = sum(len(steps) * repeat for steps, repeat in job.course.recipe.blocks)
-            doing = (
-                f"step {job.course.number}/{steps} {job.step.action:<9}{' RECONNECTING' * job.waits_for_link}"
-            )
-            left = f"about {_elapsed(seconds_left(job.course)).strip()} left"
-        cells = [job.name, f"cycle {job.cycle}/{self._cycles}", doing, left]
+            doing = f"{job.course.number}/{steps} {job.step.action}{' RECONNECTING' * job.waits_for_link}"
+            left = _elapsed(seconds_left(job.course)).strip()
+        cells = [job.name, f"{job.cycle}/{self._cycles}", doing, left]
         if sample := job.sample:
-            cells += [f"{sample.volts:.4f} V", f"{sample.amps:+.4f} A", f"{job.step_ah:+.4f} Ah"]
-            cells += [] if sample.celsius is None else [f"{sample.celsius:.1f} °C"]
+            cells += [f"{sample.volts:.4f}", f"{sample.amps:+.4f}", f"{job.step_ah:+.4f}"]
+            cells += [] if sample.celsius is None else [f"{sample.celsius:.1f}"]
         return cells
 
 
