@@ -59,7 +59,7 @@ HOLDER = '\n[cells.smu1]\nfour_wire = true\nthermistor = { meter = "dmm1", ohms 
 FORMATION = [sys.executable, "-c", "from pytest_formation.cli.main import main; main()"]
 NO_CURRENT = 1e-3
 FAULTS = ["outside its limits", "false safe", "false pass", "false fail", "wrong count"]
-FAULTS += ["part overstressed", "hung"]
+FAULTS += ["recipe not finished", "part overstressed", "hung"]
 
 
 class Event:
@@ -185,6 +185,8 @@ class Event:
             self.faults.append(f"outside its limits: {volts[0]:.3f} to {volts[1]:.3f} V, {amps:.3f} A")
         if self.kind == "ad8450" and (seen := self.control.request("overstress")):
             self.faults.append(f"part overstressed: {seen}")
+        if self.what != "link lost for good" and run.measurements[0].verdict != "pass":
+            self.faults.append(f"recipe not finished: {run.measurements[0].note}")
         if run.verdict == "fail":
             self.faults.append(f"false fail: {run.measurements[0].note}")
         if run.verdict == "pass" and not self.link:

@@ -88,7 +88,8 @@ def _reasons(heading: str, verdict: str, results: Sequence[Outcome], style: Styl
         yield from (Line(""), Line(f"{heading}:", "bold"))
     for reason, specs in list(reasons.items())[:_MOST_LISTED]:
         named = ", ".join(specs) if len(specs) < 3 else f"{specs[0]} and {len(specs) - 1} more"
-        yield Line(f"  {named}: {reason:.{_LONGEST_LINE}}", style)
+        # What is wrong with the bench ends with what to do about it.
+        yield Line(f"  {named}: {reason if 'shutdown' in specs else reason[:_LONGEST_LINE]}", style)
     if len(reasons) > _MOST_LISTED:
         yield Line(f"  and {len(reasons) - _MOST_LISTED} more reasons", style)
 

@@ -112,7 +112,8 @@ def test_capacity_of_our_own_file(written, formation, formation_json):
 def test_batterydf_accepts_our_file(written):
     bdf = pytest.importorskip("bdf", reason="batterydf is in the bdf-test extra")
     report = bdf.validate(written)
-    assert report["ok"] and report["extras"] == ["Simulated"] and report["n_rows"] == 120
+    assert report["ok"] and report["n_rows"] == 120
+    assert report["extras"] == ["Simulated", "Current Uncertainty / A", "Gap"]
 
 
 def test_rows_can_be_read_before_the_writer_closes_and_bad_ones_are_refused(tmp_path):
