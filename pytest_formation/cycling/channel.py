@@ -29,7 +29,7 @@ class Sample(NamedTuple):
 class Channel(Protocol):
     """One cell's source and meter.
 
-    After a `LinkError` it is read again; failing that it is turned off, and then begun anew. Any other
+    After a `LinkError` it is turned off and begun anew, unless a reading shows that it ran on. Any other
     `FormationError` means that it is lost. One with a timer of its own gives the seconds as `stops_after`.
     Channels that give different values as `link` may be called at the same time, from different threads.
     """

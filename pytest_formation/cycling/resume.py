@@ -8,9 +8,10 @@ from typing import Literal
 from pydantic import BaseModel
 
 from ..errors import InputError
+from ..executive.resume import run_folder
 from ..results.bdf import read_own_rows
 from ..results.info import RunInfo
-from ..results.run import RUN_FILE, Run, read_run
+from ..results.run import Run, read_run
 from .cycler import RECIPE_FILE, data_file
 from .job import Past, Status
 from .recipe import Recipe
@@ -40,9 +41,7 @@ class Unfinished:
 
     @classmethod
     def read(cls, path: Path) -> "Unfinished":
-        folder = (path.parent if path.is_file() else path).resolve()
-        if not (folder / RUN_FILE).is_file():
-            raise InputError(f"--resume: {path} is not a run's folder, as it has no {RUN_FILE}")
+        folder = run_folder(path, "--resume").resolve()
         try:
             order = Order.model_validate_json((folder / ORDER_FILE).read_bytes())
         except (OSError, ValueError):

@@ -9,7 +9,6 @@ from pathlib import Path
 from ..errors import BenchError
 from ..executive.resume import holding
 from ..results.info import RunInfo
-from ..results.measurement import Measurement
 from ..results.record import RecordError, RunRecord
 from ..results.run import Run
 from ..station.inventory import reference_station_file
@@ -40,7 +39,7 @@ def run_recipe(
     with Interruptions() as interruptions, ExitStack() as held, setup:
         if unfinished:
             held.enter_context(holding(unfinished.run.folder))
-            if checksum_of(setup.recipe) != unfinished.run.info.checksum:
+            if _checksum(setup.recipe) != unfinished.run.info.checksum:
                 raise unfinished.refusal(f"the recipe is not the one that it began with, in {RECIPE_FILE}")
             setup.past = unfinished.past()
         channels = open_channels(kind, setup, numbers)
@@ -80,7 +79,7 @@ def run_recipe(
         return _finish(record, cycler.jobs, len(names), unsafe, seconds)
 
 
-def checksum_of(recipe: Recipe) -> str:
+def _checksum(recipe: Recipe) -> str:
     steps = [[replace(step, place="") for step in steps] + [repeat] for steps, repeat in recipe.blocks]
     return f"sha256:{hashlib.sha256(repr((recipe.cell, steps)).encode()).hexdigest()}"
 
@@ -88,11 +87,8 @@ def checksum_of(recipe: Recipe) -> str:
 def _finish(record: RunRecord, jobs: Sequence[Job], due: int, unsafe: str, seconds: float) -> Run:
     ledger = ledger_of(jobs)
     ledger.interrupted |= len(jobs) < due
-    rows = [row for job in jobs for row in ledger.rows[job.name]]
-    if unsafe:
-        ledger.bench_faults.append(unsafe)
-        rows.append(Measurement("shutdown", "Shutdown", "error", "Bench", note=unsafe))
-    record.keep_only(rows, ())
+    ledger.bench_faults += filter(None, [unsafe])
+    record.keep_only([*(row for job in jobs for row in ledger.rows[job.name]), *ledger.fault_rows()], ())
     for job in jobs:
         for trace in traces_of(job):
             record.add_trace(outcome_row(job).case, trace, job.name)
@@ -128,6 +124,6 @@ def _info(setup: Setup) -> RunInfo:
         station=setup.station.name,
         instruments=tuple(setup.instruments),
         plan="cycling",
-        checksum=checksum_of(recipe),
+        checksum=_checksum(recipe),
         seed=setup.seed if setup.simulate else None,
     )

@@ -31,7 +31,7 @@ from .job import Past
 from .recipe import Recipe
 
 _SHUT_DOWN_SECONDS = 15.0
-# While one link is waited for, no other cell is watched.
+# While a link is waited for, the cells that depend on it go unwatched.
 _LONGEST_TIMEOUT = 5.0
 
 

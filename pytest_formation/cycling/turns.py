@@ -1,31 +1,19 @@
 """Each channel's turn with its instruments, so that one silent link holds up no other."""
 
-import threading
 import time
 from collections.abc import Callable, Mapping
 
+from ..station.deadlines import Background
 from .job import Job
 
 # Seconds of wall time after which a turn is left to finish by itself.
 _PATIENCE = 0.5
 
 
-class _Turn(threading.Thread):
-    """A daemon, so that a VISA call that hangs cannot keep the process from ending."""
-
+class _Turn(Background):
     def __init__(self, job: Job, action: Callable[[], None]) -> None:
-        super().__init__(name=job.name, daemon=True)
-        self.job, self._action, self.began = job, action, time.monotonic()
-        self.error: BaseException | None = None
-        # Not `join`, after which Ctrl-C can leave a running thread marked as ended.
-        self.ended = threading.Event()
-
-    def run(self) -> None:
-        try:
-            self._action()
-        except BaseException as error:
-            self.error = error
-        self.ended.set()
+        super().__init__(job.name, action)
+        self.job = job
 
 
 class Turns:

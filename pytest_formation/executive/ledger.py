@@ -69,6 +69,11 @@ class Ledger:
             reasons.append(f"this station cannot measure {excused} of the cases")
         return "; ".join(dict.fromkeys(reasons))
 
+    def fault_rows(self) -> list[Measurement]:
+        return [
+            Measurement("shutdown", "Shutdown", "error", "Bench", note=each) for each in self.bench_faults
+        ]
+
     def expect(self, due: Iterable[Due]) -> None:
         for each in due:
             if self.whole_plan and each.left_out:

@@ -63,8 +63,8 @@ class RecordedUnit(Unit):
         for due, reason in list(ledger.gaps()):
             self.expect([due])
             self._end_without_value(due.key, reason)
-        for fault in ledger.bench_faults:
-            record.add(Measurement("shutdown", "Shutdown", "error", "Bench", note=fault))
+        for row in ledger.fault_rows():
+            record.add(row)
         if ledger.partial != record.info.partial:
             record.update(replace(record.info, partial=ledger.partial))
         verdict = ledger.verdict()

@@ -51,10 +51,10 @@ def holding(folder: Path) -> Iterator[None]:
             Path(lock.lock_file).unlink()
 
 
-def run_folder(path: Path) -> Path:
+def run_folder(path: Path, option: str = "--dut-resume") -> Path:
     folder = path.parent if path.is_file() else path
     if not (folder / RUN_FILE).is_file():
-        raise InputError(f"--dut-resume: {path} is not a run's folder, as it has no {RUN_FILE}")
+        raise InputError(f"{option}: {path} is not a run's folder, as it has no {RUN_FILE}")
     return folder
 
 

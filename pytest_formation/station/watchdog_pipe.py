@@ -34,7 +34,6 @@ class Watchdog:
             stderr=subprocess.STDOUT,
             **apart,
         )
-        self.pid = self._process.pid
         # The station as it was read: its file may have changed by the time that it is needed.
         file, path = station.file.model_dump(mode="json"), str(station.path)
         self._send({"path": path, "file": file, "note": note.model_dump(mode="json"), "host": os.getpid()})
