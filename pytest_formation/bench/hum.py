@@ -52,7 +52,7 @@ def listen(dut: Dut) -> None:
     known = paths.qualification
     if not _can_listen(dut):
         paths.hum_volts = known.hum_volts
-    elif known.measured:
+    elif "hum_volts" in known.model_fields_set:
         paths.hum_volts = max(known.hum_volts, MARGIN * _heard(dut))
     else:
         paths.hum_volts = max(_UNQUALIFIED_LEAST, _UNQUALIFIED_MARGIN * _heard(dut))

@@ -11,7 +11,7 @@ from ..executive.open_bench import OpenBench
 from ..executive.survey import survey
 from ..executive.unit import Tests
 from ..plugin.embedded import with_plan
-from ..station.qualification import Qualification, qualification_path, qualified_boards, save_qualification
+from ..station.qualification import Qualification, qualification_path, save_qualification
 from ..station.writing import toml_text
 
 
@@ -26,7 +26,7 @@ def qualify_bench(arguments: Sequence[str], *, may_save: bool) -> Qualification:
         if found is None:
             print("Nothing is saved, since nothing could be measured. Runs keep the careful defaults.")
             return Qualification()
-        before = qualified_boards(station).get(board.name)
+        before = bench.request.qualified.get(board.name)
         # It cannot be measured, so a figure that the user gave stands.
         least = min(before.least_column_farads if before else 0.0, found.most_column_farads)
         found = found.model_copy(update={"least_column_farads": least})
@@ -41,10 +41,9 @@ def qualify_bench(arguments: Sequence[str], *, may_save: bool) -> Qualification:
     return with_plan(arguments, work)
 
 
-def print_survey(arguments: Sequence[str], known: Qualification | None = None) -> None:
+def print_survey(arguments: Sequence[str], figures: Qualification) -> None:
     """A qualified bench is tried in a lab that is as bad as its figures allow."""
     arguments = [*arguments, "--dut-simulate"]
-    figures = known or with_plan(arguments, lambda bench, _: bench.request.qualification)
 
     def work(bench: OpenBench, tests: Tests) -> list[str]:
         bench.use_qualification(figures)

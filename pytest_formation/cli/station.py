@@ -87,9 +87,12 @@ def check(
     if not part:
         print("Add --dut=PART to learn which entries this bench can measure.")
         return
+    from ..bench.by_hand import choose_board
+    from ..station.qualification import load_qualification
     from .qualify import print_survey
 
-    print_survey(_plan_arguments(dut, bench, dut_plan, dut_spec))
+    known = load_qualification(bench, choose_board(part, bench).name)
+    print_survey(_plan_arguments(dut, bench, dut_plan, dut_spec), known)
 
 
 @command.command()

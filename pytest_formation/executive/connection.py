@@ -158,7 +158,7 @@ class Connection:
             from ..station.recording import Recorder
 
             about = {"part": request.part.name, "stress": request.stress, "arguments": request.arguments}
-            about["qualification"] = request.qualification.model_dump(mode="json")
+            about["qualification"] = request.qualification.model_dump(mode="json", exclude_unset=True)
             self._recorder = Recorder(rack, request.record, about | {"release": release()})
         by_hand = is_wired_by_hand(request.board, request.station)
         self._bench = (partial(HandWiredBench, operator=self._wire) if by_hand else Bench)(

@@ -13,7 +13,7 @@ from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..drivers.transcript import Transcript
 from ..errors import BenchError, FormationError, RatingsError
 from ..results.info import InstrumentInfo, RunInfo, table_of
-from ..station.qualification import Qualification, qualification_path, qualified_boards
+from ..station.qualification import Qualification, qualification_path
 from ..station.rack import Rack
 from .connection import Connection
 from .pacing import LearnedPaces
@@ -171,8 +171,7 @@ class OpenBench:
         # Not `simulated`, since a replay needs the figures of the bench that was recorded.
         has_twins = self.simulation is not None or any(who.simulated for who in self.rack.identities.values())
         reason = known.why_not_of(has_twins, self.rack.mains_hertz)
-        boards = {} if request.replay else qualified_boards(request.station)
-        if boards and request.board.name not in boards:
+        if request.qualified and request.board.name not in request.qualified:
             reason = f'has no [boards."{request.board.name}"]'
         if not reason:
             return known

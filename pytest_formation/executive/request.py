@@ -2,7 +2,7 @@
 
 import getpass
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from ..results.record import release
 from ..results.run import LEDGER_FILE, Run
 from ..simulation.lab.figures import Lab, load_lab
 from ..station.inventory import Station, find_station, reference_station
-from ..station.qualification import Qualification, load_qualification
+from ..station.qualification import Qualification, qualified_boards
 from ..station.replay import Recording
 
 TABLE_PLANS = ("full", "production")
@@ -32,7 +32,8 @@ class Request:
     part: Part
     board: Board
     station: Station
-    qualification: Qualification
+    # By the name of each load board that the station is qualified with.
+    qualified: Mapping[str, Qualification]
     # Whether the twins run in this process. A served bench is simulated too, but is reached as hardware is.
     simulate: bool
     plan: str
@@ -61,6 +62,10 @@ class Request:
     checksum: str
     # The aborted run to finish.
     resume: Path | None
+
+    @property
+    def qualification(self) -> Qualification:
+        return self.qualified.get(self.board.name, Qualification())
 
     def is_plan_of(self, run: Run) -> bool:
         """Whether a lot that ends with this run may go on. An upgrade of this package must not close it."""
@@ -127,7 +132,7 @@ def read_request(call: Invocation, site_station: str | None = None) -> Request:
         part=part,
         board=board,
         station=station,
-        qualification=replay.qualification if replay else load_qualification(station, board.name),
+        qualified={board.name: replay.qualification} if replay else qualified_boards(station),
         simulate=simulate,
         plan=plan,
         specs=matching_specs(part, option.dut_spec) if option.dut_spec else None,

@@ -4,6 +4,7 @@ import tomllib
 
 import pytest
 
+from pytest_formation.bench.hum import listen
 from pytest_formation.bench.qualify import qualify
 from pytest_formation.errors import BenchError
 from pytest_formation.simulation.lab.figures import HARSH, ORDINARY, Lab
@@ -101,6 +102,14 @@ def test_figures_written_by_hand_are_used_and_kept(station, user_formation, user
     assert "relay_seconds = 0.02" in user_pytest(*ONE_ENTRY, "--simulate").about["qualification"]
     user_formation("station", "qualify", *ONE_ENTRY, "--simulate")
     assert station.read_text("utf-8") == own
+
+
+@pytest.mark.parametrize(("stated", "allowed"), [(5e-3, (5e-3, 5e-3)), (1e-6, (2e-4, 3.5e-4))])
+def test_hum_that_is_stated_by_hand_is_allowed_for_unless_more_is_heard(powered, stated, allowed):
+    with powered(PART) as dut:
+        dut.bench.paths.qualification = Qualification(hum_volts=stated)
+        listen(dut)
+        assert allowed[0] <= dut.bench.paths.hum_volts <= allowed[1]
 
 
 def test_it_names_the_entries_that_a_leaky_matrix_hides(station, user_formation, tmp_path):
