@@ -10,6 +10,11 @@ _BOLTZMANN = 1.380649e-23
 _KELVIN = 273.15
 
 
+def johnson_density(ohms: float, celsius: float) -> float:
+    """A resistor's noise current, in A/√Hz."""
+    return math.sqrt(4 * _BOLTZMANN * (celsius + _KELVIN) / ohms)
+
+
 @dataclass(frozen=True)
 class When:
     """Makes an element present only while a flag is set. `~when` is the opposite."""
@@ -90,7 +95,7 @@ class Circuit:
         """Given its temperature, it has Johnson noise."""
         amount = across(a, b) / ohms
         if celsius is not None:
-            amount += self.noise(math.sqrt(4 * _BOLTZMANN * (celsius + _KELVIN) / ohms))
+            amount += self.noise(johnson_density(ohms, celsius))
         self.current(a, b, amount, when)
 
     def capacitor(self, a: str, b: str, farads: float) -> None:

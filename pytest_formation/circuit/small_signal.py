@@ -1,5 +1,7 @@
 """AC and noise analysis about the operating point."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,6 +36,13 @@ def stays_linear(solver: Solver, phasors: Phasors) -> bool:
 
 def noise_power(solver: Solver, value: Form, frequencies: Floats) -> Floats:
     """The power density of `value` at each frequency, in its unit squared per hertz."""
+    gains = noise_gains(solver, value, frequencies)
+    powers = solver.noise_density**2 * (1 + solver.noise_corner / frequencies[:, None])
+    return np.asarray((gains * powers).sum(axis=1))
+
+
+def noise_gains(solver: Solver, value: Form, frequencies: Floats) -> Floats:
+    """The power gain to `value` at each frequency, with a column for each noise source."""
     system = solver.operating_point().system
     memo, key = solver.region.memo, (tuple(value.terms.items()), frequencies.tobytes())
     if key not in memo:
@@ -42,8 +51,7 @@ def noise_power(solver: Solver, value: Form, frequencies: Floats) -> Floats:
         transposed = _admittances(solver, heard, frequencies).transpose(0, 2, 1)
         adjoints = np.linalg.solve(transposed, np.tile(wanted[heard, None], (len(frequencies), 1, 1)))[..., 0]
         memo[key] = np.abs(adjoints @ system.noise_matrix(solver.passed)[heard]) ** 2
-    powers = solver.noise_density**2 * (1 + solver.noise_corner / frequencies[:, None])
-    return np.asarray((memo[key] * powers).sum(axis=1))
+    return memo[key]
 
 
 def reading_noise(solver: Solver, value: Form, aperture: float) -> float:
@@ -52,8 +60,13 @@ def reading_noise(solver: Solver, value: Form, aperture: float) -> float:
     key = tuple(value.terms.items())
     if key not in region.memo:
         region.memo[key] = (_adjoint(solver, value) @ system.noise_matrix(solver.passed)) ** 2
-    bandwidth = 1 / (2 * aperture) + _FLICKER_SPAN * solver.noise_corner
-    return float(np.sqrt(region.memo[key] @ (solver.noise_density**2 * bandwidth)))
+    powers = region.memo[key] * solver.noise_density**2
+    return math.sqrt(over_aperture(powers.sum(), powers @ solver.noise_corner, aperture))
+
+
+def over_aperture(white: float, flicker: float, aperture: float) -> float:
+    """The variance of a mean over `aperture` seconds, of noise whose power density is white + flicker / f."""
+    return white / (2 * aperture) + _FLICKER_SPAN * flicker
 
 
 def input_gains(solver: Solver, value: Form, names: tuple[str, ...]) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -114,13 +115,12 @@ class Solver:
         system = self.system
         return np.append(self.point[: system.size], 0.0)[system.position[: len(self.stamps.nets)]]
 
-    def operating_point(self) -> "Solver":
+    def operating_point(self) -> Self:
         """Solve at DC, if anything has changed."""
         for _ in range(_MOST_SETTLING_ROUNDS):
             if not self.changed:
                 return self
-            if not (self.step(self.at_dc) or self._creep() or self._start_again()):
-                raise NoSolution("the simulated circuit has no operating point")
+            self._solve_dc()
             self.changed = False
             for behaviour in self.behaviours:
                 behaviour.settle(self)
@@ -137,6 +137,10 @@ class Solver:
         if found is not None:
             self.point, self.passed = found
         return found is not None
+
+    def _solve_dc(self) -> None:
+        if not (self.step(self.at_dc) or self._creep() or self._start_again()):
+            raise NoSolution("the simulated circuit has no operating point")
 
     def _creep(self) -> bool:
         """Let the circuit's own dynamics choose the way: backward Euler with a growing step."""

@@ -71,6 +71,13 @@ class System:
             variant._present, variant._variants = present, {}
         return self._variants[present.tobytes()]
 
+    def loaded(self, nets: Floats, siemens: Floats, amps: Floats) -> "System":
+        """With `amps + siemens @ their volts` drawn from the nets that the columns of `nets` mark."""
+        more = copy(self)
+        more._constant, more._regions, more._variants = self._constant.copy(), {}, {}
+        more._constant[:, : self.size + 1] += nets @ np.column_stack([siemens @ nets.T, amps])
+        return more
+
     @cached_property
     def capacitance(self) -> Floats:
         return self._dense(self.size, self._stamps.all_charges) + _LEAKAGE_FARADS * np.eye(self.size)
@@ -99,9 +106,12 @@ class System:
     def vectors(self, values: Sequence[Form]) -> Floats:
         return np.array([self.vector(value) for value in values]).reshape(-1, self.width)
 
-    def matrix(self, passed: Flags, rate: float = 0.0) -> Floats:
-        """The equations beyond the `passed` corners. `rate` weighs the capacitances in a time step."""
-        weights = self._value * self._weights(passed)[self._piece]
+    def matrix(self, passed: Flags, rate: float = 0.0, without: Flags | None = None) -> Floats:
+        """The equations beyond the `passed` corners, less the clips that `without` marks.
+
+        `rate` weighs the capacitances in a time step.
+        """
+        weights = self._value * self._weights(passed, without)[self._piece]
         matrix = np.bincount(self._flat, weights, self.size * self.width).reshape(self.size, self.width)
         result: Floats = matrix + self._constant
         if rate:
@@ -128,9 +138,11 @@ class System:
             self._regions[self._present.tobytes(), passed.tobytes(), rate] = region
         return region
 
-    def _weights(self, passed: Flags) -> Floats:
+    def _weights(self, passed: Flags, without: Flags | None = None) -> Floats:
         stamps = self._stamps
         amounts = 1.0 - np.bincount(stamps.corner_clip, passed, stamps.clip_count)
+        if without is not None:
+            amounts, passed = amounts * ~without, passed & ~without[stamps.corner_clip]
         return np.concatenate([[1.0], amounts, passed, self._present])
 
     def _needed_groups(self, *links: Entries) -> Indexes:

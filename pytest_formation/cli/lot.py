@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 from ..errors import InputError
-from .options import SimLab
+from .options import SimLab, SimModel, SimPins
 
 if TYPE_CHECKING:
     from ..executive.open_bench import OpenBench
@@ -57,6 +57,8 @@ def command(
     ] = None,
     sim_fault: Annotated[list[str] | None, Option(metavar="FAULT", help="For every simulated unit.")] = None,
     sim_lab: SimLab = None,
+    sim_model: SimModel = None,
+    sim_pins: SimPins = None,
 ) -> None:
     """Test unit after unit with the production plan, asking for each serial number."""
     from ..executive.lot_loop import LotLoop
@@ -75,6 +77,8 @@ def command(
         "dut-limits": limits,
         "dut-guard-band": guard_band,
         "sim-lab": sim_lab,
+        "sim-model": sim_model,
+        "sim-pins": sim_pins,
     }
     flags = {"dut-simulate": simulate, "dut-keep-going": keep_going, "dut-all-cases": all_cases}
     arguments = [f"--{name}={value}" for name, value in (valued | optional).items() if value is not None]

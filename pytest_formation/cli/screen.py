@@ -46,6 +46,8 @@ class Screen:
                 )
                 if info.sim_lab:
                     self.say(f"Simulated lab: {info.sim_lab}")
+                if info.sim_model:
+                    self.say(f"Simulated model: {info.sim_model}")
                 if lot.verdicts:
                     self.say(f"Resuming the lot: {lot.yield_text()}")
             case CaseStarted(_, celsius, progress) if self.shows_progress:

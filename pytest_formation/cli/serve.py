@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import SimLab
+from .options import SimLab, SimModel, SimPins
 
 
 def command(
@@ -27,6 +27,8 @@ def command(
         bool, typer.Option("--real-time", help="Let each wait take as long as on a real bench.")
     ] = False,
     sim_lab: SimLab = None,
+    sim_model: SimModel = None,
+    sim_pins: SimPins = None,
 ) -> None:
     """Serve a simulated bench on loopback ports and pseudo-terminals, until it is stopped."""
     import signal
@@ -45,8 +47,8 @@ def command(
     models = load_station(station) if station else reference_station()
     lab = load_lab(sim_lab)
     if part.strip().casefold() == "smu":
-        if sim_set or sim_fault:
-            raise InputError("--sim-set and --sim-fault need a part, and smu serves none")
+        if sim_set or sim_fault or sim_model or sim_pins:
+            raise InputError("--sim-set, --sim-fault and --sim-model need a part, and smu serves none")
         bench, title = (
             serve_instruments(models, sim_seed, lab),
             f"instruments (seed {sim_seed}), with no load board",
@@ -55,7 +57,8 @@ def command(
     else:
         board = choose_board(find_part(part), models)
         settings, faults = parse_settings(board.part, sim_set or []), parse_faults(board, sim_fault or [])
-        bench = serve_simulation(Simulation(board, models, sim_seed, settings, faults, lab), sim_seed)
+        model = board.part.model_for(sim_model, sim_pins, Path())
+        bench = serve_simulation(Simulation(board, models, sim_seed, settings, faults, lab, model), sim_seed)
         title, command = f"{board.part.name} (seed {sim_seed}) on the {board.name}", f"pytest --dut={part}"
     bench.real_time = real_time
     for number in stop_signals():

@@ -12,7 +12,7 @@ from .conditions import Choices, ConditionReader
 from .entry import ROOM_CELSIUS
 from .level import Level
 from .limits import exceeds
-from .part import Part, Rail, Rating
+from .part import ModelChoice, Part, Rail, Rating, split_pins
 from .table import Scope, applies, check_names, read_entries
 from .units import parse_level
 
@@ -44,6 +44,7 @@ class _Section(BaseModel):
 class _Variant(_Section):
     title: str = ""
     codes: _Names = ()
+    sim_model: str | None = None
     constants: dict[str, _Number] = {}
 
 
@@ -72,6 +73,8 @@ class _PartFile(_Section):
     rails: tuple[_Rail, ...] = ()
     supply_sets: dict[str, dict[str, _Number]] = {}
     ratings: tuple[_Rating, ...] = ()
+    sim_model: str | None = None
+    sim_pins: _Names = ()
 
     @model_validator(mode="after")
     def _agrees_with_itself(self) -> Self:
@@ -154,6 +157,8 @@ class Family:
         constants = file.constants | variant.constants
         try:
             defaults = self._defaults(constants)
+            named = file.sim_model if variant.sim_model is None else variant.sim_model
+            model = None if named is None else ModelChoice.parse(named, file.sim_pins, self.folder)
             ratings = tuple(
                 self._rating(at, each, constants)
                 for at, each in enumerate(file.ratings, 1)
@@ -176,6 +181,8 @@ class Family:
             rails=tuple(Rail(rail.pin, rail.current_limit) for rail in file.rails),
             supply_sets=file.supply_sets,
             constants=constants,
+            sim_model=model,
+            sim_pins=split_pins(file.sim_pins),
         )
 
     def _defaults(self, constants: dict[str, float]) -> Choices:

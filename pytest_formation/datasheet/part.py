@@ -1,12 +1,15 @@
 """A part: its table, pins, ratings and supplies."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError, nearest
 from .entry import Entry
 from .level import Level
+
+OWN_MODEL = "model.py"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,29 @@ class Rail:
 
     pin: str
     current_limit: float
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    """A SPICE subcircuit that stands in for the part, and the part's pin on each of its nodes."""
+
+    path: Path
+    subcircuit: str = ""
+    pins: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(cls, text: str, pins: Sequence[str], folder: Path) -> "ModelChoice":
+        """From `FILE[:SUBCKT]`. A colon may also follow a drive's letter."""
+        file, colon, name = text.strip().rpartition(":")
+        if not colon or "/" in name or "\\" in name:
+            file, name = text.strip(), ""
+        if not file:
+            raise InputError(f"'{text}' names no model; write FILE, or FILE:SUBCKT")
+        return cls(folder / Path(file).expanduser(), name.strip(), split_pins(pins))
+
+
+def split_pins(texts: Sequence[str]) -> tuple[str, ...]:
+    return tuple(pin for text in texts for pin in re.split(r"[\s,;]+", text) if pin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +74,9 @@ class Part:
     # Named sets of rail voltages. The first is the default.
     supply_sets: Mapping[str, Mapping[str, float]]
     constants: Mapping[str, float]
+    # What is simulated in place of `model.py`.
+    sim_model: ModelChoice | None = None
+    sim_pins: tuple[str, ...] = ()
 
     def entry(self, spec: str) -> Entry:
         for entry in self.entries:
@@ -55,6 +84,17 @@ class Part:
                 return entry
         hint = nearest(spec, (entry.spec for entry in self.entries))
         raise InputError(f"{self.name} has no entry '{spec}'; {hint}")
+
+    def model_for(self, model: str | None, pins: str | None, here: Path) -> ModelChoice | None:
+        """What `--sim-model` and `--sim-pins` choose, or else the part's file. None is its `model.py`."""
+        stated = self.sim_pins if pins is None else split_pins([pins])
+        if model is not None and model.strip() != OWN_MODEL:
+            return ModelChoice.parse(model, stated, here)
+        if model is None and self.sim_model:
+            return replace(self.sim_model, pins=stated)
+        if pins is not None:
+            raise InputError("--sim-pins belongs to a SPICE model; give that with --sim-model=FILE")
+        return None
 
     def supply_set(self, entry: Entry | None = None) -> Mapping[str, float]:
         """The rail voltages of a case: its supply set, with any rail that its conditions name."""

@@ -158,6 +158,7 @@ class OpenBench:
             sim_set=self.simulation.sim_set if self.simulation else served.get("sim_set", {}),
             sim_faults=request.sim_faults if self.simulation else (),
             sim_lab=str(request.lab) if self.simulation else served.get("lab", ""),
+            sim_model=self.simulation.sim_model if self.simulation else served.get("model", ""),
             qualification=str(self.dut.bench.paths.qualification),
             table=table_of(self.part.entries),
         )
@@ -193,4 +194,6 @@ def _simulation(request: Request) -> "Simulation":
 
     settings = parse_settings(request.part, request.sim_set)
     faults = parse_faults(request.board, request.sim_faults)
-    return Simulation(request.board, request.station, request.seed, settings, faults, request.lab)
+    return Simulation(
+        request.board, request.station, request.seed, settings, faults, request.lab, request.sim_model
+    )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..bench.by_hand import choose_board
 from ..datasheet.entry import Entry
-from ..datasheet.part import Part
+from ..datasheet.part import ModelChoice, Part
 from ..errors import InputError, nearest
 from ..loadboard.board import Board
 from ..parts import nested_code, plans
@@ -47,6 +47,8 @@ class Request:
     sim_set: tuple[str, ...]
     sim_faults: tuple[str, ...]
     lab: Lab
+    # None is the part's own model.
+    sim_model: ModelChoice | None
     # Where to record the instruments' traffic, or the recording that stands in for them.
     record: Path | None
     replay: Recording | None
@@ -121,7 +123,8 @@ def read_request(call: Invocation, site_station: str | None = None) -> Request:
         is_served = station.control_port is not None
         remedy = "served; give them to `formation serve`" if is_served else "a real bench; add --simulate"
         raise InputError(
-            f"--sim-set, --sim-fault and --sim-lab change a model, but {station.path} is {remedy}"
+            "--sim-set, --sim-fault, --sim-lab and --sim-model change a model, "
+            f"but {station.path} is {remedy}"
         )
     production = load_plan(part, all_cases=option.dut_all_cases) if plan == "production" else None
     limits = load_limits(part, call.path(option.dut_limits), option.dut_guard_band)
@@ -144,6 +147,7 @@ def read_request(call: Invocation, site_station: str | None = None) -> Request:
         sim_set=tuple(option.sim_set),
         sim_faults=tuple(option.sim_fault),
         lab=load_lab(option.sim_lab, call.here),
+        sim_model=part.model_for(option.sim_model, option.sim_pins, call.here),
         record=call.path(option.dut_record or None),
         replay=replay,
         arguments=call.arguments,
@@ -158,7 +162,7 @@ def read_request(call: Invocation, site_station: str | None = None) -> Request:
 
 
 def _changes_simulation(option: Namespace) -> bool:
-    return bool(option.sim_set or option.sim_fault or option.sim_lab)
+    return bool(option.sim_set or option.sim_fault or option.sim_lab or option.sim_model or option.sim_pins)
 
 
 def _login_name() -> str:

@@ -29,6 +29,7 @@ _SAME = {
     "sim_set": "--sim-set",
     "sim_faults": "--sim-fault",
     "sim_lab": "--sim-lab",
+    "sim_model": "--sim-model",
 }
 
 

@@ -48,6 +48,8 @@ _OPTIONS = {
     ),
     "--sim-seed": _valued("N", "which specimen is simulated (default: 0)"),
     "--sim-lab": _valued("NAME", "ordinary (default), harsh, ideal, or a file of changes to ordinary"),
+    "--sim-model": _valued("FILE[:SUBCKT]", "simulate this SPICE subcircuit as the part; needs ngspice"),
+    "--sim-pins": _valued("PIN,PIN,...", "the part's pins, in the order of that subcircuit's nodes"),
     "--sim-set": _repeatable("SPEC=VALUE", "make this entry's true value VALUE, in the entry's unit"),
     "--sim-fault": _repeatable("FAULT", "empty, open:PIN, short:PIN, stuck-open:RELAY or stuck-closed:RELAY"),
 }

@@ -65,6 +65,7 @@ def _environment(infos: Sequence[RunInfo]) -> dict[str, str]:
             "Checksum": info.checksum[:23],
             "Seed": "" if info.seed is None else str(info.seed),
             "Simulated lab": info.sim_lab,
+            "Simulated model": info.sim_model,
             "Forced in the model": ", ".join(f"{spec}={value}" for spec, value in info.sim_set.items()),
             "Operator": info.operator,
             "Station": info.station,

@@ -80,6 +80,8 @@ class RunInfo:
     sim_faults: tuple[str, ...] = ()
     # The simulated lab: its name, and a file's figures.
     sim_lab: str = ""
+    # The SPICE model in the socket, with its pins and its checksum; empty for the part's own model.
+    sim_model: str = ""
     # Why the run covers less than its plan; empty if it does not.
     partial: str = ""
     table: tuple[TableRow, ...] = ()

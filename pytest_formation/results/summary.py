@@ -109,6 +109,7 @@ def _closing(run: Run, results: Sequence[Outcome]) -> Iterator[Line]:
         seed = "" if info.seed is None else f" (seed {info.seed})"
         yield Line(f"SIMULATED: these values come from a model{seed}, not from a part", "yellow")
         yield from [Line(f"Simulated lab: {info.sim_lab}")] * bool(info.sim_lab)
+        yield from [Line(f"Simulated model: {info.sim_model}")] * bool(info.sim_model)
     yield Line(f"Results: {run.folder}")
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from multiprocessing import get_context
 from typing import TypeVar
 
+from ..datasheet.part import OWN_MODEL
 from ..plugin.embedded import with_plan
 from .bench import TrialBench
 from .proof import Proof, prove
@@ -39,7 +40,8 @@ def study_specimens(
 
 
 def _arguments(part: str, plan: str, lab: str | None) -> list[str]:
-    return [f"--dut-part={part}", "--dut-simulate", f"--dut-plan={plan}", f"--sim-lab={lab or 'ordinary'}"]
+    simulation = ["--dut-simulate", f"--sim-lab={lab or 'ordinary'}", f"--sim-model={OWN_MODEL}"]
+    return [f"--dut-part={part}", f"--dut-plan={plan}", *simulation]
 
 
 def _prove_batch(arguments: list[str], seed: int, specs: Sequence[str]) -> list[Proof]:

@@ -5,12 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from ...circuit.engine import Engine
 from ...circuit.form import Form
 from ...circuit.signals import Segments, Signal, Sine
-from ...circuit.small_signal import noise_power, response, stays_linear
-from ...circuit.solver import Solver
 from ...circuit.stamps import Floats
-from ...circuit.transient import Transient
 from ..chance import Chance
 from ..twins.wiring import Sweep
 from .terminal import Leads
@@ -48,7 +46,7 @@ class Stimulus:
                     moving[name] = Segments(((0.0, before), (_SOURCE_EDGE, value)))
         return moving
 
-    def is_quiet(self, solver: Solver) -> bool:
+    def is_quiet(self, solver: Engine) -> bool:
         return not self.signals() and not any(behaviour.period for behaviour in solver.behaviours)
 
     def _from_rest(self, port: str, signal: Signal) -> Signal:
@@ -59,7 +57,7 @@ class Stimulus:
 
 
 def acquire(
-    solver: Solver,
+    solver: Engine,
     stimulus: Stimulus,
     probes: Sequence[Form],
     sweep: Sweep,
@@ -84,23 +82,21 @@ def acquire(
         }
     if len(signals) == 1 and not free_running:
         ((name, sine),) = signals.items()
-        if isinstance(sine, Sine):
-            phasors = response(solver, name, sine.hertz) * sine.amplitude
-            if stays_linear(solver, phasors):
-                swings = [complex(solver.system.vector(probe) @ phasors) for probe in probes]
-                levels = [0.0 if sweep.ac_coupled.get(i) else solver.read(p) for i, p in enumerate(probes)]
-                traces = _steady_sine(sine.hertz, swings, levels, sweep, times)
-                return traces and {i: volts + pickup(probes[i], times) for i, volts in traces.items()}
+        if isinstance(sine, Sine) and (phasors := solver.steady_sine(name, sine)) is not None:
+            swings = [complex(solver.system.vector(probe) @ phasors) for probe in probes]
+            levels = [0.0 if sweep.ac_coupled.get(i) else solver.read(p) for i, p in enumerate(probes)]
+            traces = _steady_sine(sine.hertz, swings, levels, sweep, times)
+            return traces and {i: volts + pickup(probes[i], times) for i, volts in traces.items()}
     return _transient(solver, signals, probes, sweep, times)
 
 
-def _noise(solver: Solver, probe: Form, sweep: Sweep, chance: Chance) -> Floats:
+def _noise(solver: Engine, probe: Form, sweep: Sweep, chance: Chance) -> Floats:
     # A record that was all of the noise would repeat exactly, and hold nothing slower than itself.
     count = 1 << (sweep.count * 3 // 2).bit_length()
     frequencies = np.fft.rfftfreq(count, sweep.interval)[1:]
     knots = 2 + int(_NOISE_POINTS_PER_DECADE * math.log10(frequencies[-1] / frequencies[0]))
     grid = np.geomspace(frequencies[0], frequencies[-1], knots)
-    power = np.maximum(noise_power(solver, probe, grid), 1e-60)
+    power = np.maximum(solver.noise_power(probe, grid), 1e-60)
     density = np.exp(np.interp(np.log(frequencies), np.log(grid), np.log(power)) / 2)
     # The spectrum of white noise is itself white noise, so it is drawn directly.
     white = chance.normals(2 * len(density)).view(np.complex128) * math.sqrt(count / 2)
@@ -123,7 +119,7 @@ def _steady_sine(
 
 
 def _transient(
-    solver: Solver, signals: dict[str, Signal], probes: Sequence[Form], sweep: Sweep, times: Floats
+    solver: Engine, signals: dict[str, Signal], probes: Sequence[Form], sweep: Sweep, times: Floats
 ) -> dict[int, Floats] | None:
     duration = sweep.interval * sweep.count
     period = max([b.period for b in solver.behaviours] + [s.period for s in signals.values()], default=0.0)
@@ -135,7 +131,8 @@ def _transient(
     steps = min(max(_USUAL_STEPS, sweep.count // 8), _MOST_STEPS)
     step = max(sweep.interval, duration / steps, max([period, *once]) / (10 * steps))
     unseen = _WARM_UP_CYCLES * period
-    run = Transient(solver, max(step, period / _WARM_UP_STEPS), probes, starts)
+    likely_end = lead + 1.1 * duration + period * (sweep.trigger is not None)
+    run = solver.transient(max(step, period / _WARM_UP_STEPS), probes, starts, likely_end)
     run.advance(unseen - period / 10).advance(lead, step)
 
     def coupled(index: int) -> tuple[Floats, Floats]:

@@ -1,11 +1,15 @@
 """A station's twins around a load board and one specimen of a part."""
 
 from collections.abc import Collection, Iterable, Mapping
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ...bench.by_hand import is_wired_by_hand
+from ...circuit.engine import Engine
 from ...circuit.netlist import Circuit
 from ...datasheet.entry import Entry
 from ...datasheet.level import Level
+from ...datasheet.part import OWN_MODEL, ModelChoice
 from ...errors import InputError, SimulationError
 from ...loadboard.board import GROUND, Board, low_side
 from ...loadboard.file import at_socket
@@ -22,6 +26,9 @@ from .overstress import Overstress
 from .parasitics import add_parasitics
 from .rack import simulated_rack
 from .world import World
+
+if TYPE_CHECKING:
+    from ..models.spice_part import SpicePart
 
 # One crosspoint of a 34932A: under 1.5 Ω and 3 µV.
 _PATH_OHMS = 0.8
@@ -42,10 +49,13 @@ class Simulation:
         settings: Mapping[Key, Level] | None = None,
         faults: GrossFaults | None = None,
         lab: Lab = ORDINARY,
+        model: ModelChoice | None = None,
     ) -> None:
+        """`model` takes the place of the part's `model.py`."""
         self.board, self.part, self.lab = board, board.part, lab
         self._by_hand = is_wired_by_hand(board, station)
-        self._model = load_model(board)
+        self._spice = model and _spice_part(board, model)
+        self._model: ModuleType | SpicePart = self._spice or load_model(board)
         self.chance = Chance(seed)
         self._board_chance = self.chance.of("board")
         rows = {row for matrix in board.file.matrix for row in matrix.rows}
@@ -59,6 +69,7 @@ class Simulation:
             lab=lab,
             mains_hertz=station.mains_hertz,
             delay=self._delay,
+            engine=self._engine,
         )
         self.insert(seed, settings, faults)
         self.rack = simulated_rack(station, self.world, self.chance)
@@ -84,12 +95,22 @@ class Simulation:
         """The true values that were forced on the specimen, as a run records them."""
         return {".".join(filter(None, key)): str(level) for key, level in self.specimen.settings.items()}
 
+    @property
+    def sim_model(self) -> str:
+        """The SPICE model as a run records it; empty for the part's own."""
+        return str(self._spice or "")
+
     def true_value(self, case: Entry, end: End = None) -> float:
         """What the specimen is built to show for a case, in the entry's unit."""
         own = getattr(self._model, "true_value", lambda *_: None)(self.specimen, case, end)
         return self.specimen.truth(case.spec, end).at(self.part.levels(case)) if own is None else float(own)
 
     def _check_settings(self, specimen: Specimen) -> None:
+        if not isinstance(self._model, ModuleType):
+            raise InputError(
+                "a SPICE model is one fixed part, so no entry can be given another value; --sim-set, "
+                f"--defect-rate and the selftest need a {OWN_MODEL}"
+            )
         try:
             try_model(self._model, self.board, specimen)
         except Exception as error:
@@ -119,6 +140,11 @@ class Simulation:
             circuit.resistor(rail.pin, GROUND, _INSULATION_OHMS)
         for pin in self.faults.shorted_pins:
             circuit.resistor(pin, GROUND, _SHORT_OHMS)
+
+    def _engine(self, circuit: Circuit, celsius: float) -> Engine:
+        return (
+            self._spice.engine(circuit, celsius) if self._spice and not self.faults.empty else Engine(circuit)
+        )
 
     def _net(self, net: str) -> str:
         """The circuit's name for one of the board's nets. In the circuit a pin's name is the pin itself."""
@@ -150,3 +176,9 @@ class Simulation:
             ends = [(paths[lead], sign) for lead, sign in ((port, 1), (low_side(port), -1)) if lead in paths]
             leads.thermal_offset = sum(_PATH_VOLTS * self._board_chance.fixed(n) * sign for n, sign in ends)
             leads.wandering_paths = [(name, _PATH_VOLTS * sign) for name, sign in ends]
+
+
+def _spice_part(board: Board, model: ModelChoice) -> "SpicePart":
+    from ..models.spice_part import SpicePart
+
+    return SpicePart(board, model)

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
+from ...circuit.engine import Engine
 from ...circuit.form import Form
 from ...circuit.netlist import Circuit
-from ...circuit.small_signal import input_gains, response
-from ...circuit.solver import Solver
+from ...circuit.small_signal import input_gains
 from ...circuit.stamps import Floats
 from ..chance import Chance
 from .figures import Lab
@@ -53,7 +53,7 @@ class Disturbances:
         first, third = (self._mean_turn(f"{port}/{order}", order, start, seconds).imag for order in (1, 3))
         return lab.hum_volts * (first + lab.third_harmonic * third)
 
-    def in_reading(self, solver: Solver, value: Form, start: float, seconds: float) -> float:
+    def in_reading(self, solver: Engine, value: Form, start: float, seconds: float) -> float:
         """What the board's pickup and its contacts' wander add to the mean of `value`."""
         if not (self._lab.mains_farads or self._lab.wander):
             return 0.0
@@ -64,7 +64,7 @@ class Disturbances:
         wander = float(gains[1:] @ self.wandered(start + seconds / 2))
         return wander + (pickup * self._mean_turn("board", 1, start, seconds)).imag
 
-    def in_trace(self, solver: Solver, value: Form, times: Floats) -> Floats | float:
+    def in_trace(self, solver: Engine, value: Form, times: Floats) -> Floats | float:
         if not self._lab.mains_farads:
             return 0.0
         pickup = self._pickup(solver, value)
@@ -86,8 +86,8 @@ class Disturbances:
     def _slope(self) -> float:
         return 2 * math.pi * self.hertz * _MAINS_PEAK_VOLTS
 
-    def _pickup(self, solver: Solver, value: Form) -> complex:
-        return complex(solver.system.vector(value) @ response(solver, MAINS, self.hertz)) * self._slope
+    def _pickup(self, solver: Engine, value: Form) -> complex:
+        return complex(solver.system.vector(value) @ solver.response(MAINS, self.hertz)) * self._slope
 
     def _mean_turn(self, name: str, order: int, start: float, seconds: float) -> complex:
         """The mean of a unit phasor that turns at this multiple of the mains frequency."""

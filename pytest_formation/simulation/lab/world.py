@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TypeAlias
 
+from ...circuit.engine import Engine
 from ...circuit.form import GROUND, Form
 from ...circuit.netlist import Circuit
-from ...circuit.small_signal import reading_noise
 from ...circuit.solver import Solver
 from ...circuit.stamps import Floats
 from ...clock import VirtualClock
@@ -35,7 +35,7 @@ class World:
     """Implements `Surroundings`. `build` adds the board and the part, at a temperature, to a circuit.
 
     `relays` gives the nets that a set of closed switch channels joins, `delay` how late a channel's contacts
-    follow it, and `path_ohms` the resistance between a port and the board.
+    follow it, and `path_ohms` the resistance between a port and the board. `engine` gives what solves it.
     """
 
     def __init__(
@@ -49,10 +49,11 @@ class World:
         lab: Lab = IDEAL,
         mains_hertz: float = 50.0,
         delay: Callable[[int], float] = lambda channel: 0.0,
+        engine: Callable[[Circuit, float], Engine] = lambda circuit, celsius: Engine(circuit),
     ) -> None:
         _hold_blas_to_one_thread()
         self._build, self._relays, self._path_ohms = build, relays, path_ohms or {}
-        self._chance = chance.of("circuit")
+        self._engine, self._chance = engine, chance.of("circuit")
         self.clock, self.lab = clock or VirtualClock(), lab
         self.disturbances = Disturbances(lab, lab.mains_hertz or mains_hertz, chance.of("lab"))
         chance.at_each_episode(lambda: self.disturbances.start_anywhere(self.clock.now()))
@@ -67,9 +68,9 @@ class World:
         self.watchers: list[Callable[[Leads | None], None]] = []
         # Each sees every new operating point.
         self.inspectors: list[Callable[[Solver], None]] = []
-        self._solvers: dict[float, Solver] = {}
-        self._solver: Solver | None = None
-        self._last_solver: Solver | None = None
+        self._solvers: dict[float, Engine] = {}
+        self._solver: Engine | None = None
+        self._last_solver: Engine | None = None
         self._stale: set[Leads] = set()
         self._rewire = True
         self._stimulus: Stimulus | None = None
@@ -98,7 +99,7 @@ class World:
         self.rebuild(both)
 
     @property
-    def solver(self) -> Solver:
+    def solver(self) -> Engine:
         """At the operating point of the sources as they are now."""
         self._stimulus = None
         solver = self._synchronised()
@@ -128,6 +129,7 @@ class World:
     def present_level(self, value: Form) -> float:
         """As `level`, but for a source that is still charging a capacitor at its limit."""
         solver = self.solver
+        self._failure = self._failure or solver.unsolved
         lag = self._lag.while_limited(solver, value, self.clock.now()) if self.lab.settling else 0.0
         return solver.read(value) + lag
 
@@ -139,9 +141,9 @@ class World:
         start = self.clock.now() - ago - aperture
         too_early = min((self._moved[0] - start) / aperture, 1.0)
         before = self._before_contacts_moved(value) if too_early > 1e-6 and self.lab.relay_seconds else None
-        solver = self.solver
+        solver = self._solved()
         draw = self._chance.normal(f"{sorted(value.terms)}/{aperture:.3g}")
-        level = solver.read(value) + reading_noise(solver, value, aperture) * draw
+        level = solver.read(value) + solver.reading_noise(value, aperture) * draw
         level += self.disturbances.in_reading(solver, value, start, aperture)
         if self.lab.settling:
             level += self._lag.mean(solver, value, start, start + aperture)
@@ -201,6 +203,8 @@ class World:
         stimulus = self._stimulus or self._new_stimulus()
         if stimulus.missed:
             return None
+        if (unsolved := self._synchronised().unsolved) is not None:
+            raise unsolved
         probes = [terminal.volts_at_leads for terminal in terminals if isinstance(terminal, Leads)]
         solver, now = self._synchronised(), self.clock.now()
 
@@ -219,6 +223,11 @@ class World:
             self._stimulus = self._new_stimulus()
             self._stimulus.missed = True
         return traces
+
+    def _solved(self) -> Engine:
+        if (solver := self.solver).unsolved:
+            raise solver.unsolved
+        return solver
 
     def _move_contacts(self, closed: frozenset[int], time: float) -> None:
         self.before_change(time)
@@ -244,7 +253,7 @@ class World:
                 with self.unattended():
                     watcher(leads)
 
-    def _synchronised(self) -> Solver:
+    def _synchronised(self) -> Engine:
         if self._solver is None:
             self._solver = self._solvers.pop(self.celsius, None) or self._new_solver()
             self._solvers[self.celsius] = self._solver
@@ -279,7 +288,7 @@ class World:
             if leads.shared_low:
                 yield leads.low, leads.shared_low
 
-    def _new_solver(self) -> Solver:
+    def _new_solver(self) -> Engine:
         circuit = Circuit()
         self.disturbances.declare(circuit)
         self._build(circuit, self.celsius)
@@ -291,7 +300,7 @@ class World:
                 circuit.join(leads.low, RETURN if shares_return else GROUND)
             circuit.optional -= {leads.port, leads.low}
             leads.build(circuit)
-        return Solver(circuit)
+        return self._engine(circuit, self.celsius)
 
 
 @cache

@@ -40,7 +40,10 @@ def model_path(part: Part) -> Path:
     for path in (part.folder / "model.py", part.folder / "model" / "__init__.py"):
         if path.is_file():
             return path
-    raise InputError(f"{part.name} has no model.py, so it runs on hardware only; give --station=FILE")
+    raise InputError(
+        f"{part.name} has no model.py, so it runs on hardware only; give --station=FILE, "
+        "or a SPICE model with --sim-model=FILE"
+    )
 
 
 def _check(circuit: Circuit, board: Board) -> None:

@@ -163,7 +163,7 @@ def serve_simulation(simulation: Simulation, seed: int) -> ServedBench:
     """A part on its load board, not yet running."""
     bench = ServedBench(simulation.rack, simulation.chance)
     about = {"part": simulation.part.name, "board": simulation.board.name, "seed": seed}
-    about["lab"] = str(simulation.lab)
+    about |= {"lab": str(simulation.lab), "model": simulation.sim_model}
 
     def overstress() -> str | None:
         """Or why the simulation failed, which a dropped connection could not say."""

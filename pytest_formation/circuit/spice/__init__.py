@@ -1,0 +1,1 @@
+"""A SPICE subcircuit inside one of our circuits, solved by the system's ngspice."""
