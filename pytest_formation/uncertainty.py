@@ -74,3 +74,6 @@ class Beyond:
 
     reading: Reading
     relation: Literal[">=", "<="]
+
+    def __add__(self, error: Reading) -> "Beyond":
+        return Beyond(self.reading + error, self.relation)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..datasheet.entry import ROOM_CELSIUS
 from ..drivers.arguments import require
 from ..errors import ComplianceError, MissingEquipment, WiringError
 from ..loadboard.board import GROUND, Board, Relay
+from ..loadboard.file import RAIL_FILTER
 from ..loadboard.routing import Router, only_watches
 from ..station.rack import Rack
 from ..station.safe_end import CELL_RELAY_SECONDS
@@ -17,7 +19,7 @@ from ..uncertainty import SharedErrors, expanded, nominal
 from .cell_relay import CellRelay
 from .paths import Paths
 from .power import Power
-from .ratings import Guard
+from .ratings import Driven, Guard
 
 _EQUIPMENT = {
     "smu": "a source-measure unit",
@@ -75,7 +77,8 @@ class Bench:
         # While the forcer is left off: the most by which the part may differ from 25 °C.
         self.off_room_by: float | None = None
         self._changed_at = self.clock.now()
-        self._unverified = False
+        # Whether anything has changed since the sources were last seen to regulate.
+        self.is_unverified = self._rails_may_limit = False
         # How often a reading has been prepared for.
         self.readings = 0
 
@@ -159,18 +162,35 @@ class Bench:
             if self.router.leads.get(port):
                 self.release(port)
 
-    def settle(self) -> None:
-        """Get ready for a reading: everything set, settled, and regulating."""
+    def settle(self, *, verify: bool = True) -> None:
+        """Get ready for a reading: all set, settled, and regulating, unless the caller will `verify`."""
         self.readings += 1
         self.hold_still()
         seconds = max(self.board.file.settling, self.paths.qualification.settling_seconds)
         self.clock.sleep(self._changed_at + seconds - self.clock.now())
-        if self._unverified:
-            for port, drive in self.drives.items():
-                if drive.must_regulate and self.port(port).in_compliance():
-                    nets = ", ".join(relay.joins[0][1] for relay in self.router.leads.get(port, []))
-                    raise ComplianceError(f"{port} is at its compliance on {nets or 'its output'}")
-            self._unverified = False
+        if verify:
+            self.verify()
+
+    def verify(self) -> None:
+        """Raise if a source that must regulate, or a rail, has come to its limit since the last look."""
+        if not self.is_unverified:
+            return
+        for port, drive in self.drives.items():
+            if drive.must_regulate and self.port(port).in_compliance():
+                nets = ", ".join(relay.joins[0][1] for relay in self.router.leads.get(port, []))
+                raise ComplianceError(f"{port} is at its compliance on {nets or 'its output'}")
+        if not self._rails_may_limit and (limited := self.power.limited_rail()):
+            raise ComplianceError(f"{limited}, so the part is not at its supply voltage")
+        self.is_unverified = False
+
+    @contextmanager
+    def rails_may_limit(self) -> Iterator[None]:
+        """For a reading that gives only a bound if `power.limited_rail` finds one."""
+        self._rails_may_limit = True
+        try:
+            yield
+        finally:
+            self._rails_may_limit, self.is_unverified = False, True
 
     def set_temperature(self, celsius: float) -> None:
         require("chamber", -273.15 < celsius < math.inf, "celsius", celsius, "a temperature above -273.15")
@@ -180,6 +200,7 @@ class Bench:
             self._celsius = self.off_room_by = None
             self.port("chamber").go_to(celsius)
             self._celsius = celsius
+            self.is_unverified = True
             self.seen_still.clear()
 
     def accept_room(self, tolerance: float) -> None:
@@ -226,7 +247,7 @@ class Bench:
             self.cell_relay.open()
 
     def _changed(self) -> None:
-        self._changed_at, self._unverified = self.clock.now(), True
+        self._changed_at, self.is_unverified = self.clock.now(), True
         self.seen_still.clear()
 
     def _can_rest(self, port: str, *states: frozenset[Relay]) -> bool:
@@ -240,7 +261,9 @@ class Bench:
         if self.wanted_rails is None:
             self.shut_down()
         else:
-            self.power.go_to(self.wanted_rails, list(self._driven_pins(self.drives, self.router.closed)))
+            closed = self.router.closed
+            is_filtered = self.board.relays.get(RAIL_FILTER) in closed
+            self.power.go_to(self.wanted_rails, list(self._driven_pins(self.drives, closed)), is_filtered)
         self._changed()
 
     def _reroute(self, wanted: frozenset[Relay]) -> None:
@@ -294,10 +317,11 @@ class Bench:
                 raise WiringError(f"refused: this would short {first} to {second}")
         self.guard.check_voltages(rails, self._driven_pins(drives, relays))
 
-    def _driven_pins(
-        self, drives: Mapping[str, Drive], relays: frozenset[Relay]
-    ) -> Iterator[tuple[str, float]]:
+    def _driven_pins(self, drives: Mapping[str, Drive], relays: frozenset[Relay]) -> Iterator[Driven]:
         groups = self.router.groups(relays)
         for port, drive in drives.items():
             for pin in sorted(groups.get(port, set()) & self.part.pins.keys()):
                 yield from ((pin, volts) for volts in drive.volts)
+        for supply in (GROUND, *(rail.pin for rail in self.part.rails)):
+            tied = (groups.get(supply, set()) & self.part.pins.keys()) - {supply, *self.part.grounds}
+            yield from ((pin, 0.0 if supply == GROUND else supply) for pin in sorted(tied))

@@ -1,6 +1,6 @@
 """The part in its socket, as a test sees it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -39,6 +39,9 @@ class Dut:
         # The sweeps and waveforms of the running test, for its report.
         self.traces: list[Trace] = []
         self._forcing: dict[str, Smu] = {}
+        # The source of `hold`, and the nets that it still has.
+        self.holder: Smu | None = None
+        self._held: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return self.part.name
@@ -73,6 +76,11 @@ class Dut:
         port = instrument.port
         if port in self.bench.power.ports:
             raise WiringError(f"{port} powers {self.board.name}; change a rail with dut.set_rails()")
+        if not port.startswith(("dmm", "scope")):
+            self._take_over(port, nets)
+        self._route(port, nets, low)
+
+    def _route(self, port: str, nets: Sequence[str], low: str = GROUND) -> None:
         leads = {port: nets, low_side(port): (low,) if nets else ()}
         links = {lead: [self.board.link(lead, net) for net in ends] for lead, ends in leads.items()}
         self.bench.router.leads.update({lead: list(filter(None, each)) for lead, each in links.items()})
@@ -91,6 +99,7 @@ class Dut:
 
     def ground(self, *nets: str) -> None:
         """Ground these nets through the matrix, in place of the last ones."""
+        self._take_over(GROUND, nets)
         self.bench.router.leads[GROUND] = list(filter(None, [self.board.link(GROUND, net) for net in nets]))
 
     def reset(self) -> None:
@@ -100,12 +109,14 @@ class Dut:
         self.bench.paths.start_afresh()
         self.bench.router.clear()
         self._forcing.clear()
+        self.holder, self._held = None, ()
 
     def checkpoint(self) -> Callable[[], None]:
         """Gives a function that brings back the present wiring, sources, rails and temperature."""
         bench, router = self.bench, self.bench.router
         named, leads, drives = set(router.named), dict(router.leads), dict(bench.drives)
         forcing, rails, celsius = dict(self._forcing), bench.wanted_rails, bench.celsius
+        holding = self.holder, self._held
 
         def restore() -> None:
             self.reset()
@@ -113,6 +124,7 @@ class Dut:
             router.named.update(named)
             router.leads.update(leads)
             self._forcing.update(forcing)
+            self.holder, self._held = holding
             bench.wanted_rails = rails
             for port, drive in drives.items():
                 bench.drive(port, drive)
@@ -134,6 +146,16 @@ class Dut:
         smu = self._smu_on(net)
         smu.force_current(amps, compliance, allow_compliance=allow_compliance)
         return smu
+
+    def hold(self, volts: float, *nets: str) -> None:
+        """Keep nets at a level with one SMU, each until another source, or ground, is joined to it."""
+        if self.holder:
+            self.disconnect(self.holder)
+        # The last, since tests that name an SMU name the first.
+        holder = self._handle(Smu, self._free_smus(*nets)[-1])
+        self.connect(holder, *nets)
+        self.holder, self._held = holder, nets
+        holder.force_voltage(volts)
 
     def release(self, *nets: str) -> None:
         """Undo `force` on these nets."""
@@ -214,6 +236,10 @@ class Dut:
         value, tolerance = values[name]
         return value * (1 + self.bench.errors.within(name, tolerance))
 
+    def contact_ohms(self, relay: str) -> Reading:
+        """Of one closed contact of a relay on the board, which is known only to be within its limit."""
+        return self.bench.paths.series_ohms(self.board.relay(relay).name, 1)
+
     # Power and temperature
 
     @property
@@ -249,7 +275,7 @@ class Dut:
     def rail_voltage(self, pin: str) -> Reading:
         """A rail as it is set, with its source's accuracy."""
         self.bench.commit()
-        return self.bench.power.forced(pin) + self.bench.paths.ground_drop()
+        return self.bench.power.forced(pin) + self.bench.paths.rail_drop(pin)
 
     def rail_current(self, pin: str, care: Care = "normal") -> Reading:
         """Positive into the pin."""
@@ -291,10 +317,27 @@ class Dut:
 
     def _smu_on(self, net: str) -> Smu:
         if net not in self._forcing:
-            leads, drives = self.bench.router.leads, self.bench.drives
-            free = [p for p in self._ports_reaching("smu", net) if not leads.get(p) and p not in drives]
-            if not free:
-                raise MissingEquipment(f"needs one more source-measure channel, for {net}")
-            self._forcing[net] = self._handle(Smu, free[0])
+            self._take_over("", [net])
+            self._forcing[net] = self._handle(Smu, self._free_smus(net)[0])
             self.connect(self._forcing[net], net)
         return self._forcing[net]
+
+    def _free_smus(self, *nets: str) -> list[str]:
+        leads, drives = self.bench.router.leads, self.bench.drives
+        first, *others = (self._ports_reaching("smu", net) for net in nets)
+        free = [
+            p for p in first if all(p in each for each in others) and not leads.get(p) and p not in drives
+        ]
+        if not free:
+            raise MissingEquipment(f"needs one more source-measure channel, for {' and '.join(nets)}")
+        return free
+
+    def _take_over(self, port: str, nets: Sequence[str]) -> None:
+        """From `hold`, which ends when it has no net left, or when its source is wanted."""
+        if (holder := self.holder) is None or (port != holder.port and not set(nets) & set(self._held)):
+            return
+        self._held = () if port == holder.port else tuple(net for net in self._held if net not in nets)
+        if not self._held:
+            self.holder = None
+            self.bench.release(holder.port)
+        self._route(holder.port, self._held)

@@ -32,10 +32,10 @@ class Handle:
         unsettled = self._get_ready(read, care)
         return read(self._aperture(care)) + unsettled
 
-    def _get_ready(self, read: Callable[[Aperture], Reading], care: Effort) -> Reading:
+    def _get_ready(self, read: Callable[[Aperture], Reading], care: Effort, verify: bool = True) -> Reading:
         """Settle and, if the pace verifies it, see that the level is still. Gives the error if not."""
         bench, one_cycle = self._bench, Aperture(1, autozero=self._aperture(care).autozero)
-        bench.settle()
+        bench.settle(verify=verify)
         if not self._pace().verifies or care not in ("normal", "fine") or self.port in bench.seen_still:
             return 0.0
         bench.seen_still.add(self.port)
@@ -124,6 +124,11 @@ class Dmm(Handle):
     def voltage(self, care: Effort = "normal", *, expected: float | None = None) -> Reading:
         """`expected` fixes the range, so that a pair of readings shares its errors."""
         finite(self.port, expected=expected or 0.0)
+        bench = self._bench
+        bench.hold_still()
+        if expected is not None and bench.is_unverified and self._aperture(care).nplc >= 1:
+            # The sources are asked while the meter reads, which costs no time and is when it counts.
+            return self.voltage_beside(bench.verify, care, expected)[0]
         return self._read(partial(self._volts, expected), care)
 
     def voltage_beside(
@@ -131,10 +136,12 @@ class Dmm(Handle):
     ) -> tuple[Reading, Reading]:
         """Its own reading and the `other`, taken at the same time if this meter can read unattended."""
         finite(self.port, expected=expected)
-        unsettled, aperture = self._get_ready(partial(self._volts, expected), care), self._aperture(care)
+        unsettled = self._get_ready(partial(self._volts, expected), care, verify=False)
+        aperture = self._aperture(care)
         finish = self._instrument.start_voltage(aperture, expected)
         try:
             second = other()
+            self._bench.verify()
         finally:
             first = finish()
         return first + self._path_errors(aperture) + unsettled, second

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 from ..clock import Clock
 from ..drivers.roles import Aperture
 from ..loadboard.board import Board, low_side
+from ..loadboard.file import at_socket
 from ..loadboard.routing import Router
 from ..station.qualification import Qualification
 from ..uncertainty import Reading, SharedErrors, expanded, nominal, within
@@ -86,6 +87,11 @@ class Paths:
     def ground_drop(self) -> Reading:
         """Between the board's ground and a source's low terminal."""
         return self._errors.within("ground", self.qualification.ground_ohms * _RETURN_AMPS)
+
+    def rail_drop(self, pin: str) -> Reading:
+        """On the way from a rail's source to its pin and back."""
+        is_switched = (pin, at_socket(pin)) in self._board.contacts
+        return self.ground_drop() + self._errors.within(pin, self._contact.ohms * _RETURN_AMPS * is_switched)
 
     def leakage(self, net: str, volts: float, span: float) -> Reading:
         """Amperes from a net at `volts`: into its columns, and through contacts that see `span` volts."""

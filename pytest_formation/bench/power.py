@@ -6,13 +6,15 @@ from typing import Any
 from ..drivers.roles import ONE_CYCLE, Aperture, Smu, VoltageSource
 from ..errors import MissingEquipment, PartFault, RatingsError, WiringError
 from ..loadboard.board import GROUND, Board, low_side
+from ..loadboard.file import FILTER_FARADS, FILTER_OHMS
 from ..station.rack import Rack
 from ..uncertainty import Reading, expanded, nominal
 from .pace import BRIEF
-from .ratings import Guard
+from .ratings import Driven, Guard
 
 # A rail is read back briefly, so with all of the hum. This finds a short or an interlock, and no small error.
 _SLACK_VOLTS, _SLACK_SHARE = 0.02, 0.002
+_FILTER_SECONDS = 20 * FILTER_OHMS * FILTER_FARADS
 
 
 class SupplyFault(PartFault):
@@ -32,7 +34,9 @@ class Power:
         """In power-on order."""
         return self._board.power_ports
 
-    def go_to(self, wanted: Mapping[str, float], pins: Sequence[tuple[str, float]] = ()) -> None:
+    def go_to(
+        self, wanted: Mapping[str, float], pins: Sequence[Driven] = (), is_filtered: bool = False
+    ) -> None:
         """Move the rails one at a time, in an order that keeps them and the driven `pins` rated."""
         steps = self._steps(wanted, pins)
         if self.levels is None:
@@ -40,9 +44,10 @@ class Power:
         before = dict(self.levels or {})
         for pin in steps:
             self._set(pin, wanted[pin])
-        charging = (self._farads(pin) * abs(wanted[pin] - before[pin]) / self._limits[pin] for pin in steps)
+        farads = {pin: self._farads(pin) + FILTER_FARADS * is_filtered for pin in steps}
+        charging = (farads[pin] * abs(wanted[pin] - before[pin]) / self._limits[pin] for pin in steps)
         # The part takes some of the current that would charge its decoupling.
-        self._rack.clock.sleep(2 * max(charging, default=0.0))
+        self._rack.clock.sleep(2 * max(charging, default=0.0) + _FILTER_SECONDS * is_filtered)
         try:
             for pin in self._limits if steps else ():
                 self._read_back(pin, wanted[pin], moved=pin in steps)
@@ -59,6 +64,13 @@ class Power:
                 self._port(port).off()
             self.levels = None
 
+    def limited_rail(self) -> str:
+        """Says which rail is at its current limit; empty if none is."""
+        for pin, limit in self._limits.items() if self.levels else ():
+            if self._source(pin).in_compliance():
+                return f"{pin} is at its current limit of {limit * 1e3:g} mA"
+        return ""
+
     def current(self, pin: str, aperture: Aperture) -> Reading:
         """Positive into the pin."""
         return self._source(pin).current(aperture) * self._board.rail_port(pin)[1]
@@ -66,7 +78,7 @@ class Power:
     def forced(self, pin: str) -> Reading:
         return self._source(pin).forced() * self._board.rail_port(pin)[1]
 
-    def _steps(self, wanted: Mapping[str, float], pins: Sequence[tuple[str, float]]) -> list[str]:
+    def _steps(self, wanted: Mapping[str, float], pins: Sequence[Driven]) -> list[str]:
         self._guard.check_voltages(wanted, pins)
         levels = dict(self.levels or dict.fromkeys(self._limits, 0.0))
         rising = [pin for pin in self._limits if abs(wanted[pin]) > abs(levels[pin])]

@@ -1,12 +1,16 @@
 """The ratings guard: refuses a stimulus before it is sent."""
 
 from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 from ..datasheet.part import Part
 from ..errors import RatingsError
 
 # A forced current this small cannot harm a protection diode, whatever voltage it may reach.
 HARMLESS_AMPS = 250e-6
+
+# A pin, and a voltage that it may be given, or the rail that it is tied to.
+Driven: TypeAlias = tuple[str, float | str]
 
 
 class Guard:
@@ -15,16 +19,19 @@ class Guard:
         # Set for the entries that go beyond the ratings on purpose.
         self.allow_stress = False
 
-    def check_voltages(self, rails: Mapping[str, float], pins: Iterable[tuple[str, float]] = ()) -> None:
-        """`pins` holds each voltage that a source could put on a pin. A rail that is off is at zero."""
+    def check_voltages(self, rails: Mapping[str, float], pins: Iterable[Driven] = ()) -> None:
+        """A rail that is off is at zero."""
         if problem := self.problem(rails, pins):
             raise RatingsError(problem)
 
-    def problem(self, rails: Mapping[str, float], pins: Iterable[tuple[str, float]] = ()) -> str | None:
+    def problem(self, rails: Mapping[str, float], pins: Iterable[Driven] = ()) -> str | None:
         if self.allow_stress:
             return None
         supplied = self._supplied(rails)
-        driven = [*supplied.items(), *pins]
+        driven = [
+            *supplied.items(),
+            *((pin, supplied[at] if isinstance(at, str) else at) for pin, at in pins),
+        ]
         levels = dict(driven)
         for pin, volts in driven:
             for rating in self._part.ratings:

@@ -10,6 +10,8 @@ from .netlist import Circuit
 _CLAMP_SIEMENS = 1e7
 # A bias current fades this steeply at a rail, so that an open input comes to rest there.
 _BIAS_FADE_SIEMENS = 1e-6
+# An output stage sinks this much by cutting back its idle current, so one with no load is not on a corner.
+_IDLE_AMPS = 2e-6
 SHELF_HERTZ = 3e3
 
 
@@ -44,8 +46,10 @@ class Stage:
     # How far the integrator can wind up above, or down below, an output that something else holds.
     wind_up: float | None = None
     wind_down: float | None = None
-    # The net that the load current is drawn from.
-    fed_from: str = GROUND
+    # The net that all of the load current comes from and goes to, where the rails do not share that.
+    fed_from: str | None = None
+    # The net that the integrator's capacitor stands on. What moves that net gets to the output.
+    compensated_to: str = GROUND
 
 
 def add_amplifier(circuit: Circuit, name: str, error: Form, output: str, rails: Rails, stage: Stage) -> None:
@@ -53,13 +57,16 @@ def add_amplifier(circuit: Circuit, name: str, error: Form, output: str, rails: 
     inner, radians = f"{name}.inner", 2 * math.pi * stage.unity_hertz
     limits = rails.alive * -stage.sink, rails.alive * stage.source
     amps = across(inner, output) / stage.ohms
+    feed = stage.fed_from or rails.positive
     if stage.low_frequency_ohms is None:
-        circuit.clipped_current(stage.fed_from, output, amps, *limits)
+        circuit.clipped_current(feed, output, amps, *limits)
     else:
         amps = circuit.clipped(f"{name}.amps", amps - form(f"{name}.shelf") / stage.ohms, *limits)
         shelf_volts = amps * (stage.low_frequency_ohms - stage.ohms)
         circuit.signal(f"{name}.shelf", shelf_volts, lag=1 / (2 * math.pi * SHELF_HERTZ))
-        circuit.current(stage.fed_from, output, amps)
+        circuit.current(feed, output, amps)
+    if stage.fed_from is None:
+        add_sinking(circuit, rails, amps, stage.sink)
 
     error -= amps * stage.series_ohms
     if math.isinf(stage.slew):
@@ -67,12 +74,19 @@ def add_amplifier(circuit: Circuit, name: str, error: Form, output: str, rails: 
     else:
         circuit.clipped_current(GROUND, inner, error, -stage.slew / radians, stage.slew / radians, slew=True)
     circuit.resistor(inner, GROUND, stage.gain)
-    circuit.capacitor(inner, GROUND, 1 / radians)
+    circuit.charge(inner, GROUND, across(inner, stage.compensated_to) / radians)
     clamp(circuit, inner, stage.low, stage.high)
     if stage.wind_up is not None:
         clamp(circuit, inner, high=form(output) + stage.wind_up)
     if stage.wind_down is not None:
         clamp(circuit, inner, low=form(output) - stage.wind_down)
+
+
+def add_sinking(circuit: Circuit, rails: Rails, amps: Form, most: float | None = None) -> None:
+    """For an output whose `amps` come from the positive rail: what it sinks goes to the negative one."""
+    idle = min(_IDLE_AMPS, (most or math.inf) / 2)
+    high = None if most is None else rails.alive * (most - idle)
+    circuit.clipped_current(rails.positive, rails.negative, -amps - idle, 0, high, between_rails=True)
 
 
 def clamp(circuit: Circuit, net: str, low: FormLike | None = None, high: FormLike | None = None) -> None:

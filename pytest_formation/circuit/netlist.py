@@ -42,6 +42,8 @@ class Clip:
     low: Form | None
     high: Form | None
     slew: bool
+    # Whether it only chooses the rail that feeds an output, which no signal depends on.
+    between_rails: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,11 @@ class Circuit:
         high: FormLike | None = None,
         *,
         slew: bool = False,
+        between_rails: bool = False,
     ) -> None:
         """A current held between `low` and `high`. A `slew` limit does not exist at DC."""
         bounds = [None if bound is None else form(bound) for bound in (low, high)]
-        self.clips.append(Clip(source, sink, form(amount), bounds[0], bounds[1], slew))
+        self.clips.append(Clip(source, sink, form(amount), bounds[0], bounds[1], slew, between_rails))
 
     def charge(self, source: str, sink: str, amount: FormLike) -> None:
         """A current equal to the rate of change of `amount`."""

@@ -92,6 +92,8 @@ def _mean_lag(solver: Solver, charge: Floats, seconds: float) -> tuple[Floats, b
 
 
 def _within_region(solver: Solver, lag: Floats) -> bool:
+    if solver.is_linearised:
+        return True
     system = solver.system
     beyond = system.guards.dot(solver.point) + system.guards[:, : system.size].dot(lag * _held(solver))
     return not (np.where(solver.passed, -beyond, beyond) * solver.at_dc > 1e-6).any()

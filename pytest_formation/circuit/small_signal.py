@@ -30,7 +30,7 @@ def response(solver: Solver, name: str, hertz: float) -> Phasors:
 
 def stays_linear(solver: Solver, phasors: Phasors) -> bool:
     """Whether a sine of this size reaches no corner, slew limits included."""
-    guards = solver.system.guards
+    guards = solver.system.guards[solver.stamps.corner_shapes_signals]
     return bool(np.all(np.abs(guards @ phasors) <= np.abs(guards @ solver.point) + 1e-9))
 
 

@@ -28,6 +28,9 @@ class NoSolution(SimulationError):
 class Solver:
     """Each solution starts from the last, as a real circuit does."""
 
+    # Whether the equations hold only near the operating point, so that no corner can be followed from afar.
+    is_linearised = False
+
     def __init__(self, circuit: Circuit) -> None:
         self.behaviours = circuit.behaviours
         self.stamps = stamps = Stamps(circuit)

@@ -49,6 +49,9 @@ class Stamps:
         self.clip_count = len(circuit.clips)
         self.corner_clip: Indexes = np.array([corner[0] for corner in corners], dtype=np.intp)
         self.corner_is_slew: Flags = np.array([circuit.clips[c[0]].slew for c in corners], dtype=bool)
+        self.corner_shapes_signals: Flags = np.array(
+            [not circuit.clips[c[0]].between_rails for c in corners], dtype=bool
+        )
         self.conditions: list[When] = list(dict.fromkeys(f.when for f in circuit.flows if f.when))
 
         first_corner = 1 + self.clip_count

@@ -41,7 +41,7 @@ class ModelChoice:
     def parse(cls, text: str, pins: Sequence[str], folder: Path) -> "ModelChoice":
         """From `FILE[:SUBCKT]`. A colon may also follow a drive's letter."""
         file, colon, name = text.strip().rpartition(":")
-        if not colon or "/" in name or "\\" in name:
+        if not colon or (len(file) == 1 and name.startswith(("/", "\\"))):
             file, name = text.strip(), ""
         if not file:
             raise InputError(f"'{text}' names no model; write FILE, or FILE:SUBCKT")

@@ -236,8 +236,7 @@ class Case:
     def _rail_error(self, entry: Entry, end: End | None) -> Reading:
         """A bound such as `AVCC - 1.5` is known only as well as AVCC is."""
         bound = getattr(entry, end) if end else entry.min or entry.max
-        power = self.bench.dut.bench.power
-        rails = [
-            (power.forced(pin), k) for pin, k in (bound.terms if bound else ()) if pin in (power.levels or {})
-        ]
+        bench = self.bench.dut.bench
+        terms = [(pin, k) for pin, k in (bound.terms if bound else ()) if pin in (bench.power.levels or {})]
+        rails = [(bench.power.forced(pin) + bench.paths.rail_drop(pin), k) for pin, k in terms]
         return sum((volts - nominal(volts)) * factor for volts, factor in rails)

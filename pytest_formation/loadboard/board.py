@@ -10,7 +10,7 @@ from typing import Literal
 from ..datasheet.part import Part
 from ..errors import InputError, WiringError, nearest
 from ..parts import all_parts
-from .file import BoardFile, Pair, RelayData, read_board_file
+from .file import BoardFile, Pair, RelayData, read_board_file, with_rail_filter
 
 GROUND = "GND"
 DEFAULT_BOARD = "board"
@@ -20,6 +20,8 @@ _PORT = re.compile(r"(smu|supply|dmm|scope|generator)[1-9]\d*(\.lo)?")
 # supply drives 32 relays on the board.
 _SLOTS, _COLUMNS, _COIL_ROWS = 8, 16, (1, 5)
 
+Kind = Literal["crosspoint", "tap", "parking", "isolation", "watching", "relay"]
+
 
 @dataclass(frozen=True, eq=False)
 class Relay:
@@ -27,7 +29,7 @@ class Relay:
 
     name: str
     channel: int
-    kind: Literal["crosspoint", "tap", "parking", "isolation", "watching", "relay"]
+    kind: Kind
     joins: tuple[Pair, ...] = ()
     opens: tuple[Pair, ...] = ()
     cold: bool = False
@@ -65,6 +67,7 @@ def load_board(part: Part, name: str | None = None) -> "Board":
 
 class Board:
     def __init__(self, part: Part, path: Path, file: BoardFile) -> None:
+        file = with_rail_filter(file, [rail.pin for rail in part.rails])
         self.part, self.path, self.file = part, path, file
         self.name = file.name or f"{part.name} load board"
         self.fixed: tuple[Pair, ...] = (
@@ -208,7 +211,7 @@ class Board:
             for name, relay in named.items():
                 if relay.revision == revision:
                     channel = relay.channel or next(channels)
-                    kind: Literal["watching", "relay"] = "watching" if relay.while_watching else "relay"
+                    kind: Kind = "tap" if relay.tap else "watching" if relay.while_watching else "relay"
                     yield Relay(name, channel, kind, tuple(relay.joins), tuple(relay.opens), relay.cold)
 
         yield from of_revision(1)
@@ -246,6 +249,7 @@ class Board:
         for table, names, known in (
             ("contact", self.file.contact.skip, self.part.pins),
             ("contact", self.file.contact.supply_current, rails),
+            ("filtered_rails", self.file.filtered_rails or (), [*rails, "*"]),
             ("isolation", self.isolation, columns),
             ("probes", [pin for pins in self.file.probes.values() for pin in pins], self.part.pins),
             ("relays", self.watching, self.nets),

@@ -1,8 +1,9 @@
 """The format of a load board file."""
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -18,6 +19,9 @@ _PROBE: dict[str, Any] = {
     "bandwidth": 200e6,
     "rails": ("HELPER_NEG", "HELPER_POS"),
 }
+
+# Takes 30 dB off a source's noise at 1 kHz, where an amplifier's own rejection has fallen.
+RAIL_FILTER, FILTER_OHMS, FILTER_FARADS = "rails.filter", 22.0, 220e-6
 
 Pair = tuple[str, str]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -78,6 +82,8 @@ class HelperAmplifier(AmplifierErrors):
     headroom: Annotated[float, Field(ge=0)] = 1.0
     ohms: Positive = 0.1
     tolerance: Fraction = 0.002
+    # Whether its load is worth drawing from its rails. That keeps it in every solution of the circuit.
+    drives_power: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -125,6 +131,14 @@ class RelayData(BaseModel):
     while_watching: list[str] = []
     # The revision of the board that added it. It takes a channel after all earlier ones, so that none moves.
     revision: Annotated[int, Field(ge=1)] = 1
+    # Whether it is a tap that came with a later revision: it joins one port to one net.
+    tap: bool = False
+
+    @model_validator(mode="after")
+    def _a_tap_joins_one_pair(self) -> Self:
+        if self.tap and (len(self.joins) != 1 or self.opens):
+            raise ValueError("a tap joins one port to one net, and opens nothing")
+        return self
 
 
 class Matrix(BaseModel):
@@ -178,6 +192,10 @@ class BoardFile(BaseModel):
     isolation: dict[str, list[str]] = {}
     # Relays that put a FET follower between each of these output pins and the rest of the board.
     probes: dict[str, list[str]] = {}
+    # The rails that the relay `RAIL_FILTER` puts an RC filter into; "*" is all of them.
+    filtered_rails: list[str] | None = None
+    # Relays of an included circuit that this board has no use for.
+    without: list[str] = []
     # Nets, besides those parked on ground, that 0 V from an idle source does not disturb.
     idle_at_zero: list[str] = []
     # Switches that are set by hand, and where each rests. A relay `SWITCH=POSITION` is another position.
@@ -210,6 +228,8 @@ def read_board_file(path: Path, including: tuple[Path, ...] = ()) -> BoardFile:
                 raise InputError(f"{path}: {key}.{min(twice)} is also in an included file; rename it")
             merged[key] |= getattr(file, key)
         merged["telltale"] = file.telltale or merged.get("telltale", "")
+        if file.filtered_rails is not None:
+            merged["filtered_rails"] = file.filtered_rails
         merged["cell"] = file.cell or merged.get("cell")
         for key in ("links", "idle_at_zero"):
             merged[key] = [*merged.get(key, []), *getattr(file, key)]
@@ -217,6 +237,12 @@ def read_board_file(path: Path, including: tuple[Path, ...] = ()) -> BoardFile:
             merged.setdefault("taps", {}).setdefault(port, []).extend(nets)
         for matrix in file.matrix:
             _merge_matrix(merged.setdefault("matrix", []), matrix)
+    for name in own.without:
+        if name not in merged["relays"]:
+            raise InputError(
+                f"{path}: without: there is no relay '{name}'; {nearest(name, merged['relays'])}"
+            )
+        del merged["relays"][name]
     return own.model_copy(update=merged)
 
 
@@ -237,6 +263,25 @@ def _with_probes(file: BoardFile) -> BoardFile:
             capacitors[f"probe.{pin}"] = Capacitor(nets=(into, "GND"), farads=7e-12, tolerance=0.1)
             amplifiers[f"probe.{pin}"] = HelperAmplifier(plus=into, minus="GND", output=out, **_PROBE)
     return file.model_copy(update={"relays": relays, "amplifiers": amplifiers, "capacitors": capacitors})
+
+
+def with_rail_filter(file: BoardFile, rails: Sequence[str]) -> BoardFile:
+    """The relay, resistors and capacitors that its `filtered_rails` stand for."""
+    filtered = [pin for pin in rails if {pin, "*"} & set(file.filtered_rails or ())]
+    if not filtered:
+        return file
+    # It switches unpowered, or the empty capacitors would pull the rails down.
+    relay = RelayData(revision=2, cold=True)
+    resistors, capacitors = dict(file.resistors), dict(file.capacitors)
+    for pin in filtered:
+        store = f"{pin}.filter"
+        relay.opens.append((pin, at_socket(pin)))
+        relay.joins.append((at_socket(pin), store))
+        resistors[f"filter.{pin}"] = Resistor(nets=(pin, at_socket(pin)), ohms=FILTER_OHMS, tolerance=0.05)
+        resistors[f"bleed.{pin}"] = Resistor(nets=(store, "GND"), ohms=100e3, tolerance=0.05)
+        capacitors[f"filter.{pin}"] = Capacitor(nets=(store, "GND"), farads=FILTER_FARADS, tolerance=0.2)
+    relays = file.relays | {RAIL_FILTER: relay}
+    return file.model_copy(update={"relays": relays, "resistors": resistors, "capacitors": capacitors})
 
 
 def _merge_matrix(matrices: list[Matrix], new: Matrix) -> None:

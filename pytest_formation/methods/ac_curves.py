@@ -12,7 +12,8 @@ from ..drivers.waveform import Waveform
 from ..uncertainty import Reading, expanded, nominal
 from .capture import pulse_response
 from .curves import Points, decades, setting_at
-from .jig import Amplifier
+from .jig import LEAST_GENERATOR_VOLTS, Amplifier
+from .loops import trim
 from .noise import part_and_floor
 from .preamp import SLOW_PREAMP, WIDE_PREAMP, preamp_power_gain
 from .response import Ratio, Sines, decibels, response, ripple_response
@@ -21,8 +22,6 @@ COMMON_MODE = "common mode"
 
 _PREAMP_HERTZ, _PREAMP_SETTLES = 30e3, 60.0
 _SMALL_STEP = 0.5
-# Far too fast for a meter to follow.
-_TRIM_HERTZ = 100e3
 _BRIDGE = ("jig.p_1meg", "jig.n_1meg")
 # Each preamplifier, and the band that it is used for.
 _NOISE_BANDS = ((SLOW_PREAMP, 0.1, 21.5), (WIDE_PREAMP, 21.5, 10e3))
@@ -31,6 +30,7 @@ _NOISE_BANDS = ((SLOW_PREAMP, 0.1, 21.5), (WIDE_PREAMP, 21.5, 10e3))
 def gain(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> list[Ratio]:
     """An op amp's is that of a follower."""
     amplifier.wire()
+    sines = replace(sines, offset=sines.offset + amplifier.generator_rest())
     return response(amplifier.dut, frequencies, sines, near=amplifier.gain)
 
 
@@ -44,7 +44,7 @@ def bandwidth(ratios: Sequence[Ratio]) -> Reading:
 def open_loop_gain(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> list[Ratio]:
     """An op amp's output over the sine at its summing junction, as an inverter in the `sweep_jig`."""
     amplifier.wire(*_BRIDGE, "jig.sense_apart", "sweep.sense_sum", loop="sweep.bridge")
-    amplifier.dut.ground("DRIVE_P")
+    _ground(amplifier, "DRIVE_P")
     ratios = _signal_response(amplifier, frequencies, sines, "DRIVE_N")
     return [replace(ratio, radians=ratio.radians + math.pi) for ratio in ratios]
 
@@ -72,7 +72,9 @@ def rejections(
 def output_impedance(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> Points:
     """Ohms, as the lower arm of a divider with the jig's 2 kΩ load. It needs the `sweep_jig`."""
     dut = amplifier.dut
-    amplifier.wire("jig.load_2k")
+    amplifier.wire()
+    dut.close("jig.load_2k")
+    sines = replace(sines, offset=sines.offset + amplifier.output_rest)
     ratios = response(dut, frequencies, sines, near=1e-3, drive="LOAD_RETURN", reference="LOAD_RETURN")
     return [(each.hertz, dut.component("jig.load_2k") * each.size / abs(1 - each.phasor)) for each in ratios]
 
@@ -96,7 +98,7 @@ def step_response(
 ) -> tuple[Waveform, Waveform]:
     """The output and the input about one pulse, which takes the output from `rest` to `active` and back.
 
-    A small step is AC-coupled, so it starts from zero.
+    A small step is AC-coupled, so its trace starts from zero.
     """
     amplifier.wire(*relays)
     step = active - rest
@@ -104,8 +106,9 @@ def step_response(
         window = Window(min(step, 0.0) - 0.8 * abs(step), max(step, 0.0) + 0.8 * abs(step), ac_coupled=True)
     else:
         window = Window(min(rest, active) - 0.15 * abs(step), max(rest, active) + 0.15 * abs(step))
-    levels = (rest / amplifier.gain, active / amplifier.gain)
-    return pulse_response(amplifier.dut, *levels, width, 2.2 * width, window)
+    centre = amplifier.generator_rest()
+    low, high = (centre + (each - amplifier.output_rest) / amplifier.gain for each in (rest, active))
+    return pulse_response(amplifier.dut, low, high, width, 2.2 * width, window)
 
 
 def _leak(amplifier: Amplifier, source: str, frequencies: Sequence[float], sines: Sines) -> list[Ratio]:
@@ -120,12 +123,18 @@ def _leak(amplifier: Amplifier, source: str, frequencies: Sequence[float], sines
             return ripple_response(dut, source, band, replace(levels, offset=0.0), output)
         return response(dut, band, levels, near=1e-3, output=output)
 
-    _wire_for_rejection(amplifier)
     if source == COMMON_MODE:
+        _wire_for_rejection(amplifier, "jig.tie_inputs")
         dut.ground()
-        dut.close("jig.tie_inputs")
-    elif amplifier.kind == "op_amp":
-        dut.ground("DRIVE_P", "DRIVE_N")
+        sines = replace(sines, offset=sines.offset + amplifier.rest)
+        if amplifier.rest:
+            dut.connect(dut.generator(), "DRIVE_P")
+            dut.generator().sine(frequencies[-1], LEAST_GENERATOR_VOLTS, sines.offset)
+    else:
+        _wire_for_rejection(amplifier)
+        if amplifier.kind == "op_amp":
+            _ground(amplifier, "DRIVE_P", "DRIVE_N")
+    _centre_bridge(amplifier)
     # The bridge's gain does for an op amp what the preamplifier does for the others.
     slow = [] if amplifier.kind == "op_amp" else [each for each in frequencies if each <= _PREAMP_HERTZ]
     dut.close("jig.preamp")
@@ -138,22 +147,36 @@ def _leak(amplifier: Amplifier, source: str, frequencies: Sequence[float], sines
     ] + sweep(frequencies[len(slow) :], sines, "PROBE_OUT", 0.0)
 
 
-def _wire_for_rejection(amplifier: Amplifier) -> None:
+def _wire_for_rejection(amplifier: Amplifier, *relays: str) -> None:
     if amplifier.kind == "op_amp":
-        amplifier.wire(*_BRIDGE, loop="sweep.bridge")
-        amplifier.dut.ground("DRIVE_N")
+        amplifier.wire(*_BRIDGE, *relays, loop="sweep.bridge")
+        _ground(amplifier, "DRIVE_N")
     else:
-        amplifier.wire()
+        amplifier.wire(*relays)
+
+
+def _ground(amplifier: Amplifier, *nets: str) -> None:
+    """Unless they are held at rest already."""
+    if not amplifier.rest:
+        amplifier.dut.ground(*nets)
+
+
+def _centre_bridge(amplifier: Amplifier) -> None:
+    """On one supply, a thousand times the offset may be more than the swing. The return takes that."""
+    if amplifier.kind == "op_amp" and (rest := amplifier.rest):
+        amplifier.dut.force("LOAD_RETURN", trim(amplifier, "LOAD_RETURN", rest, rest, 1))
+        amplifier.dut.disconnect(amplifier.dut.aim("JIG_OUT"))
 
 
 def _signal_response(
     amplifier: Amplifier, frequencies: Sequence[float], sines: Sines, drive: str
 ) -> list[Ratio]:
-    """About zero. The generator's own millivolts of offset are trimmed first, as a high gain would clip."""
+    """About the level at which the inputs rest."""
     dut, size = amplifier.dut, abs(amplifier.gain)
     if amplifier.kind == "op_amp":
         size = nominal(dut.component("sweep.feedback") / dut.component("sweep.into_n"))
-    dut.connect(dut.generator(), drive)
-    dut.generator().sine(_TRIM_HERTZ, sines.level(_TRIM_HERTZ, size))
-    offset = round(-nominal(dut.volts(drive, expected=0.0)), 4)
+    offset = amplifier.generator_rest(drive, size if amplifier.kind != "buffer" else None)
+    if amplifier.rest:
+        dut.generator().sine(frequencies[-1], LEAST_GENERATOR_VOLTS, offset)
+        _centre_bridge(amplifier)
     return response(dut, frequencies, replace(sines, offset=offset), near=size, drive=drive)

@@ -1,16 +1,17 @@
 """An amplifier's DC errors. Results are in SI units, referred to the input unless they say otherwise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 from uncertainties import umath
 
-from ..bench.dut import Across
+from ..bench.dut import Across, Dut
 from ..bench.pace import Glance
 from ..drivers.roles import Aperture
-from ..errors import PartFault
+from ..errors import InputError, PartFault
 from ..results.measurement import Trace
 from ..uncertainty import Beyond, Reading, expanded, magnitude, mean_of, nominal, within
 from .jig import Amplifier
+from .loops import CommonMode, Inverter
 
 # For a change of microvolts.
 LONG_APERTURE = Aperture(100, 8)
@@ -19,13 +20,16 @@ _REVERSAL, _REVERSALS, _SHARED_READINGS = Aperture(10), 16, 1.6
 _MOST_DOUBT = 0.3
 # What a floating meter reads of its own common mode: 140 dB at DC.
 _METER_LEAKAGE = 1e-7
+_REFERENCE_PEAK = 4.0
+# A loaded gain may be in proportion to the load, with its tolerance, contacts and the feedback.
+_LOAD_DOUBT = 0.003
 _NONLINEARITY_POINTS = 9
 # Enough for the whole of a square term's bow, and 97% of a cubic one's, as nine are.
 _FEWEST_NONLINEARITY_POINTS = 5
 
 
 def offset(amplifier: Amplifier) -> Reading:
-    """The error with the inputs on ground."""
+    """The error with the inputs at rest."""
     amplifier.wire()
     return amplifier.error()
 
@@ -35,14 +39,21 @@ def output_offset(amplifier: Amplifier) -> Reading:
 
 
 def gain(amplifier: Amplifier, peak: float) -> Reading:
-    """Its size, between two inputs `peak` either side of zero; for a buffer, of mid-supply."""
+    """Its size, between two inputs `peak` either side of the minus one; for a buffer, of mid-supply."""
     amplifier.wire()
-    centre = 0.0 if amplifier.kind == "differential" else amplifier.mid_supply
-    top = abs(centre) + peak
-    output = Across("JIG_OUT", care="fine", expected=top * abs(amplifier.gain))
-    given = Across("JIG_IN", care="fine", expected=top)
-    outputs, inputs = _at_two_levels(amplifier, (centre - peak, centre + peak), output, given)
-    outputs = [volts + amplifier.unseen_noise("fine") * amplifier.gain for volts in outputs]
+    centre = amplifier.rest if amplifier.kind == "differential" else amplifier.centre
+    # Against the nets that rest, where those are not ground.
+    is_lifted = amplifier.kind == "differential" and bool(centre)
+    top = peak if is_lifted else abs(centre) + peak
+    output = Across("JIG_OUT", amplifier.error_low if is_lifted else "GND", "fine", top * abs(amplifier.gain))
+    given = Across("JIG_IN", "DRIVE_N" if is_lifted else "GND", "fine", top)
+    amplifier.dut.aim_both(output, given)
+    outputs, inputs = [], []
+    for level in (centre - peak, centre + peak):
+        amplifier.drive(level)
+        out, into = amplifier.dut.both_volts(output, given)
+        outputs.append(out + amplifier.unseen_noise("fine") * amplifier.gain)
+        inputs.append(into)
     sign = 1 if amplifier.gain > 0 else -1
     return sign * (outputs[1] - outputs[0]) / _moved(inputs, 2 * peak, "input")
 
@@ -54,17 +65,19 @@ def gain_error(amplifier: Amplifier, measured_gain: Reading) -> Reading:
 def level_shift(amplifier: Amplifier, relay: str) -> Reading:
     """How far the output moves when `relay` joins a reference pin to its voltage."""
     amplifier.wire()
-    unshifted = amplifier.output(expected=0.0)
+    unshifted = amplifier.output(expected=amplifier.output_rest)
     amplifier.dut.close(relay)
-    return amplifier.output(expected=0.0) - unshifted
+    return amplifier.output(expected=amplifier.output_rest) - unshifted
 
 
 def level_shift_scale(amplifier: Amplifier, pin: str) -> Reading:
     """The gain from a reference pin to the output."""
     amplifier.wire()
     amplifier.aim_at_output()
+    rest, peak = amplifier.rest, min(_REFERENCE_PEAK, amplifier.span / 4)
     (low_in, low_out), (high_in, high_out) = (
-        (amplifier.dut.force(pin, volts).forced(), amplifier.output(expected=0.0)) for volts in (-4.0, 4.0)
+        (amplifier.dut.force(pin, volts).forced(), amplifier.output(expected=amplifier.output_rest))
+        for volts in (rest - peak, rest + peak)
     )
     return (high_out - low_out) / (high_in - low_in)
 
@@ -84,7 +97,7 @@ def nonlinearity(
     given, errors, outputs = [], [], []
     null, output = (
         Across("NULL_P", "NULL_N", "fine"),
-        Across("JIG_OUT", care=Glance(peak / 20), expected=peak),
+        Across("JIG_OUT", care=Glance(peak / 20), expected=abs(amplifier.output_rest) + peak),
     )
     dut.aim_both(null, output)
     for level in levels:
@@ -103,12 +116,18 @@ def nonlinearity(
 
 def common_mode_gain(amplifier: Amplifier, span: float) -> Reading:
     """The change of the error for each volt of common mode, over `span` about mid-supply."""
-    amplifier.wire_common_mode()
-    levels = (amplifier.mid_supply - span / 2, amplifier.mid_supply + span / 2)
+    common = CommonMode(amplifier)
+    levels = (amplifier.centre - span / 2, amplifier.centre + span / 2)
     given = Across("JIG_IN", care=Glance(span / 100), expected=max(map(abs, levels)))
-    volts, inputs = _at_two_levels(amplifier, levels, Across("JIG_OUT", amplifier.error_low, "fine"), given)
-    errors = [amplifier.as_error(each, "fine") for each in volts]
-    ratio = (errors[1] - errors[0]) / _moved(inputs, span, "common mode")
+    amplifier.dut.aim_both(error := common.across("fine"), given)
+
+    def read(which: int) -> tuple[Reading, Reading]:
+        common.move(levels[which])
+        volts, level = amplifier.dut.both_volts(error, given)
+        return level, amplifier.as_error(volts, "fine")
+
+    inputs, change = _error_between(amplifier.dut, read)
+    ratio = change / _moved(inputs, span, "common mode")
     if amplifier.kind != "differential":
         return ratio + within(_METER_LEAKAGE)
     # Each input draws half of the common mode's current through contacts of its own.
@@ -124,17 +143,30 @@ def cmrr(amplifier: Amplifier, span: float) -> Reading | Beyond:
 
 
 def supply_gain(amplifier: Amplifier, span: float, rails: tuple[str, str]) -> Reading:
-    """The change of the error for each volt, as the (negative, positive) `rails` close in by `span`."""
+    """The change of the error for each volt, as the (negative, positive) `rails` close in by `span`.
+
+    A negative `span` takes them apart. On one supply only the positive rail moves, and the inputs and the
+    output keep to the middle, or the common-mode rejection and the gain would be measured too.
+    """
     dut, (negative, positive) = amplifier.dut, rails
+    if not span < amplifier.span:
+        raise InputError(
+            f"a supply of {amplifier.span:g} V cannot close in by {span:g} V; a negative span widens it"
+        )
     amplifier.wire()
     amplifier.aim_at_error()
-    spans, errors = [], []
-    low, high = dut.rails[negative], dut.rails[positive]
-    for inward in (span / 2, 0.0):
-        dut.set_rails(**{negative: low + inward, positive: high - inward})
-        spans.append(dut.rail_voltage(positive) - dut.rail_voltage(negative))
-        errors.append(amplifier.error())
-    return (errors[1] - errors[0]) / (spans[1] - spans[0])
+    usual = dut.rails
+    lift = span / 2 if usual.get(negative, 0.0) < 0 else 0.0
+    narrow = {positive: usual[positive] - span + lift} | ({negative: usual[negative] + lift} if lift else {})
+
+    def read(which: int) -> tuple[Reading, Reading]:
+        _move_supply(amplifier, {pin: usual[pin] for pin in narrow} if which else narrow)
+        bottom = dut.rail_voltage(negative) if negative in usual else 0.0
+        return dut.rail_voltage(positive) - bottom, amplifier.error()
+
+    spans, change = _error_between(dut, read)
+    ratio = change / (spans[1] - spans[0])
+    return ratio + within(_METER_LEAKAGE / 2) if dut.holder else ratio
 
 
 def psrr(amplifier: Amplifier, span: float, rails: tuple[str, str]) -> Reading | Beyond:
@@ -142,30 +174,20 @@ def psrr(amplifier: Amplifier, span: float, rails: tuple[str, str]) -> Reading |
 
 
 def open_loop_gain(amplifier: Amplifier, peak: float, *load: str) -> Reading | Beyond:
-    """In dB: the output's swing of ±`peak` over the microvolts that it takes at the summing junction.
-
-    The swing is reversed several times, and each reading is set against the mean of its neighbours. That
-    takes out a thermal offset that moves.
-    """
-    dut, centre = amplifier.dut, amplifier.mid_supply
-    amplifier.wire(*load, "jig.sense_apart", "jig.null", loop="jig.inverter")
+    """In dB: the output's swing of ±`peak` over the microvolts that it takes between the inputs."""
+    dut, centre = amplifier.dut, amplifier.centre
+    inverter = Inverter(amplifier, *load, "jig.sense_apart", "jig.null")
     junction = Across("JIG_IN", care=_REVERSAL)
     output = Across("JIG_OUT", care=Glance(peak / 100), expected=abs(centre) + peak)
     dut.aim_both(junction, output)
     errors, outputs = [], []
     for turn in range(_REVERSALS + 2):
-        dut.force("INVERTER_IN", -centre + peak * (-1) ** turn)
-        dut.wait(dut.bench.paths.settling_time("DRIVE_N", nominal(dut.component("jig.inverter_in")) / 2))
+        inverter.ask_for(centre - peak * (-1) ** turn)
+        inverter.settle()
         error, volts = dut.both_volts(junction, output)
         errors.append(error / dut.component("jig.null"))
         outputs.append(volts)
-    changes = [
-        ((errors[turn - 1] + errors[turn + 1]) / 2 - errors[turn]) * (-1) ** turn
-        for turn in range(1, _REVERSALS + 1)
-    ]
-    noise = mean_of([nominal(each) for each in changes])
-    # Neighbouring changes share readings, so their scatter understates that of their mean.
-    change = sum(changes) / len(changes) + (noise - nominal(noise)) * _SHARED_READINGS
+    change = _mean_change(errors) * (1 + within(_LOAD_DOUBT * bool(load)))
     return rejection(change / _moved(outputs, 2 * peak, "output"))
 
 
@@ -177,15 +199,40 @@ def rejection(ratio: Reading) -> Reading | Beyond:
     return -20 * umath.log10(ratio)
 
 
-def _at_two_levels(
-    amplifier: Amplifier, levels: tuple[float, float], first: Across, second: Across
-) -> tuple[list[Reading], list[Reading]]:
-    amplifier.dut.aim_both(first, second)
-    pairs = []
-    for level in levels:
-        amplifier.drive(level)
-        pairs.append(amplifier.dut.both_volts(first, second))
-    return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+def _move_supply(amplifier: Amplifier, rails: Mapping[str, float]) -> None:
+    """Inputs that rest at mid-supply go with it, and are inside it at every step."""
+    dut = amplifier.dut
+    holder = dut.holder if amplifier.rest_volts is None else None
+    moves = [volts - dut.rails[pin] for pin, volts in rails.items()]
+    middle = amplifier.rest + sum(moves) / 2
+    if holder and moves[0] < 0:
+        holder.force_voltage(middle)
+    dut.set_rails(**rails)
+    if holder:
+        holder.force_voltage(middle)
+
+
+def _error_between(dut: Dut, read: Callable[[int], tuple[Reading, Reading]]) -> tuple[list[Reading], Reading]:
+    """`read(0)` and `read(1)` give a stimulus and the error. Gives the two stimuli, and the error's change.
+
+    Characterization goes back and forth, if one pair of readings would give only a bound.
+    """
+    stimuli, errors = map(list, zip(read(0), read(1), strict=True))
+    change = errors[1] - errors[0]
+    if dut.pace.explore and isinstance(rejection(change), Beyond):
+        change = -_mean_change([*errors, *(read(turn % 2)[1] for turn in range(_REVERSALS))])
+    return stimuli, change
+
+
+def _mean_change(errors: Sequence[Reading]) -> Reading:
+    """Even readings less odd ones. Each is set against its neighbours' mean, which takes out a drift."""
+    changes = [
+        (errors[turn] - (errors[turn - 1] + errors[turn + 1]) / 2) * (-1) ** turn
+        for turn in range(1, len(errors) - 1)
+    ]
+    noise = mean_of([nominal(each) for each in changes])
+    # Neighbouring changes share readings, so their scatter understates that of their mean.
+    return sum(changes) / len(changes) + (noise - nominal(noise)) * _SHARED_READINGS
 
 
 def _moved(readings: list[Reading], wanted: float, what: str) -> Reading:

@@ -12,6 +12,8 @@ from ..errors import PartFault
 from ..results.measurement import Trace
 
 _WIDEST_VOLTS = 32.0
+# Volts. A smaller step is lost in the offsets of a scope and a generator.
+LEAST_STEP = 0.02
 _MOST_PLOTTED = 400
 
 
@@ -42,28 +44,47 @@ def probed(
     trigger: tuple[float, bool] | None = None,
     stimulus: Callable[[], object] | None = None,
     points: int = 2000,
+    *,
+    on_output: bool = False,
 ) -> tuple[Waveform, Waveform]:
-    """The jig's output and input. `trigger` is a level of the input, and whether that rises through it."""
+    """The jig's output and input. `trigger` is a level of one of them, and whether that rises through it."""
     out, into = dut.scope(1), dut.scope(2)
     dut.connect(out, "PROBE_OUT")
     dut.connect(into, "PROBE_IN")
-    edge = trigger and Trigger(into.number, trigger[0], "rising" if trigger[1] else "falling")
+    edge = trigger and Trigger(
+        (out if on_output else into).number, trigger[0], "rising" if trigger[1] else "falling"
+    )
     windows = {out.number: output, into.number: source}
     waves = unclipped(dut, Capture(windows, duration, edge, points=points), stimulus)
     return waves[out.number], waves[into.number]
 
 
 def pulse_response(
-    dut: Dut, rest: float, active: float, width: float, duration: float, output: Window
+    dut: Dut,
+    rest: float,
+    active: float,
+    width: float,
+    duration: float,
+    output: Window,
+    output_trigger: float | None = None,
 ) -> tuple[Waveform, Waveform]:
-    """The jig's output and input about one pulse on DRIVE_P. With an AC-coupled output, the input is too."""
+    """The jig's output and input about one pulse on DRIVE_P.
+
+    The input is AC-coupled if the output is, or if the step would be lost in the error of the level at rest.
+    Time starts at the input's edge, or where the output rises through `output_trigger`.
+    """
     generator = dut.generator()
     dut.connect(generator, "DRIVE_P")
     generator.pulse(rest, active, width)
-    start, step = 0.0 if output.ac_coupled else rest, active - rest
+    step = active - rest
+    ac_coupled = output.ac_coupled or abs(step) < LEAST_STEP + abs(rest) / 10
+    start = 0.0 if ac_coupled else rest
     low, high = sorted((start - 0.3 * step, start + 1.3 * step))
-    trigger = (start + 0.4 * step, step > 0)
-    return probed(dut, output, Window(low, high, output.ac_coupled), duration, trigger, generator.fire)
+    on_output = output_trigger is not None
+    trigger = (start + 0.4 * step, step > 0) if output_trigger is None else (output_trigger, True)
+    return probed(
+        dut, output, Window(low, high, ac_coupled), duration, trigger, generator.fire, on_output=on_output
+    )
 
 
 def plot(dut: Dut, title: str, waves: Mapping[str, Waveform], figure: str = "") -> None:

@@ -15,6 +15,7 @@ from ..errors import PartFault
 from ..results.measurement import Trace
 from ..uncertainty import Beyond, Reading, nominal
 from .jig import Amplifier
+from .loops import CommonMode
 from .search import reach_both_ways
 
 # (setting, reading). A reading that the bench cannot resolve is NaN, and leaves a gap in the plot.
@@ -87,14 +88,13 @@ def transfer(
 
 def against_common_mode(amplifier: Amplifier, levels: Iterable[float], *relays: str) -> Points:
     """The amplifier's error, referred to its input, against the voltage that its inputs really have."""
-    amplifier.wire_common_mode(*relays)
-    points = []
+    common, points = CommonMode(amplifier, *relays), []
     for volts in levels:
-        amplifier.drive(volts)
+        common.move(volts)
         arrived = amplifier.input("coarse", volts)
         if abs(nominal(arrived) - volts) > 0.1 + 0.01 * abs(volts):
             raise PartFault(f"the input is at {nominal(arrived):.3g} V, not at {volts:g} V")
-        points.append((arrived, amplifier.error("normal")))
+        points.append((arrived, common.error("normal")))
     return points
 
 
@@ -124,10 +124,11 @@ def common_mode_boundary(
         dut.force("DRIVE_N", common - half)
         amplifier.drive(common + half)
         given = dut.volts("DRIVE_P", low="DRIVE_N", care=care, expected=2 * half)
-        return nominal(amplifier.output(care, 2 * half * amplifier.gain) / amplifier.gain - given)
+        output = dut.volts("JIG_OUT", amplifier.error_low, care, expected=2 * half * amplifier.gain)
+        return nominal(output / amplifier.gain - given)
 
     def reach_at(output: float) -> dict[str, Reading | Beyond]:
-        half = output / amplifier.gain / 2
+        half = (output - amplifier.output_rest) / amplifier.gain / 2
         usual = shortfall(amplifier.mid_supply, half)
         if abs(usual) > error + 0.01 * abs(half):
             raise PartFault(f"the output does not get to {output:g} V")

@@ -1,6 +1,7 @@
 """Temperature coefficients, by the box method."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from ..bench.dut import Dut
 from ..datasheet.entry import ROOM_CELSIUS
@@ -16,6 +17,7 @@ def per_degree(points: Points) -> Reading:
     (lowest_at, lowest), (highest_at, highest) = by_reading[0], by_reading[-1]
     temperatures = sorted((celsius for celsius, _ in points), key=nominal)
     slope = (highest - lowest) / (temperatures[-1] - temperatures[0])
+    slope += _bend(points) / nominal(temperatures[-1] - temperatures[0])
     return slope if nominal(highest_at) >= nominal(lowest_at) else -slope
 
 
@@ -23,6 +25,14 @@ def fraction_per_degree(points: Points) -> Reading:
     """The same, as a fraction of the reading at room temperature."""
     _, at_room = min(points, key=lambda point: abs(nominal(point[0]) - ROOM_CELSIUS))
     return per_degree(points) / at_room
+
+
+def _bend(points: Points) -> Reading:
+    """What the ends' temperature errors add where the curve is steeper there than it is overall."""
+    ordered = sorted((nominal(celsius), nominal(reading)) for celsius, reading in points)
+    slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(ordered)]
+    # For a parabola, the slope at an end differs from the mean by as much as the two halves' slopes do.
+    return within((max(slopes) - min(slopes)) * 2 * max(expanded(celsius) for celsius, _ in points))
 
 
 def allowance(dut: Dut, drift_spec: str) -> Reading:

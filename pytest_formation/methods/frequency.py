@@ -7,7 +7,7 @@ from uncertainties import umath
 from ..drivers.roles import Capture
 from ..errors import PartFault
 from ..results.measurement import Trace
-from ..uncertainty import Reading, nominal, within
+from ..uncertainty import Reading, expanded, nominal, within
 from .capture import unclipped
 from .jig import Amplifier
 from .preamp import WIDE_PREAMP, centred, charge_preamp, preamp_power_gain
@@ -15,6 +15,9 @@ from .samples import sine_amplitude
 from .sine import CYCLES, sine_gain
 
 _FASTEST_HERTZ = 20e6
+_MOST_TRIES, _NEAR_CORNER = 12, 0.04
+# The output charges the blocking capacitor from its rail, until the loop closes at half of that.
+_BLOCKING_TIME_CONSTANTS = 3
 # How well two channels of one scope, and the two probes, match near a part's corner frequency.
 _CHANNEL_MATCH = 0.005
 _GENERATOR_OHMS = 50.0
@@ -27,7 +30,7 @@ _IMPEDANCE_VOLTS = 3.0
 def bandwidth(amplifier: Amplifier, near: float, output_volts: float = 0.04) -> Reading:
     """Where the gain is 3 dB below that at a hundredth of `near`. The signal must be too small to slew."""
     amplifier.wire(*amplifier.probe)
-    corner = _corner(amplifier, near, output_volts, amplifier.gain)
+    corner = _corner(amplifier, near / 100, near, output_volts, amplifier.gain)
     return corner * (1 + _loading(amplifier, corner, is_probed=bool(amplifier.probe)))
 
 
@@ -37,7 +40,15 @@ def gain_bandwidth(amplifier: Amplifier, near: float) -> Reading:
     amplifier.wire(loop="jig.gain_100")
     feedback, ground = dut.component("jig.gain_feedback"), dut.component("jig.gain_ground")
     gain = 1 + feedback / ground
-    corner = _corner(amplifier, near / nominal(gain), 1.0, nominal(gain))
+    near, blocked_below = near / nominal(gain), 0.0
+    if amplifier.rest:
+        farads = dut.component("jig.blocking")
+        dut.wait(_BLOCKING_TIME_CONSTANTS * nominal(feedback * farads))
+        blocked_below = 1 / (2 * math.pi * ground * farads)
+    # Between two corners, the gain is whole at their geometric mean.
+    flat_hertz = float(f"{math.sqrt(nominal(blocked_below) * near):.3g}") or near / 100
+    corner = _corner(amplifier, flat_hertz, near, 1.0, nominal(gain))
+    corner /= 1 + blocked_below / corner
     # Strays across the two resistors add to the loop's time constant, and take from it.
     lead = feedback * dut.stray_farads("JIG_N", "JIG_OUT") - ground * dut.stray_farads("JIG_N")
     return corner / (1 - 2 * math.pi * corner * lead) * gain * (1 + _loading(amplifier, corner))
@@ -46,12 +57,14 @@ def gain_bandwidth(amplifier: Amplifier, near: float) -> Reading:
 def output_impedance(amplifier: Amplifier, hertz: float, near: float) -> Reading:
     """The volts that a sine of current, pushed into a follower's output, leaves there."""
     dut = amplifier.dut
-    amplifier.wire("jig.load_2k", amplifier.preamp)
+    # Against the input, where that has the noise of the source that holds it.
+    amplifier.wire(amplifier.preamp, *["jig.preamp_less_input"] * bool(amplifier.rest))
+    dut.close("jig.load_2k")
     generator, scope = dut.generator(), dut.scope()
     dut.connect(generator, "LOAD_RETURN")
     dut.connect(scope, WIDE_PREAMP.output)
+    generator.sine(hertz, _IMPEDANCE_VOLTS, amplifier.output_rest)
     charge_preamp(dut)
-    generator.sine(hertz, _IMPEDANCE_VOLTS)
     amps = generator.amplitude() / 2 / (dut.component("jig.load_2k") + _GENERATOR_OHMS)
     gain = dut.component(WIDE_PREAMP.name) * math.sqrt(preamp_power_gain(dut, WIDE_PREAMP, hertz))
     peak = 1.6 * near * nominal(amps * gain)
@@ -72,19 +85,38 @@ def _loading(amplifier: Amplifier, hertz: Reading, *, is_probed: bool = False) -
     return within(2 * math.pi * nominal(hertz) * _OUTPUT_OHMS * farads)
 
 
-def _corner(amplifier: Amplifier, near: float, output_volts: float, gain: float) -> Reading:
-    flat = sine_gain(amplifier, near / 100, output_volts, gain)
+def _corner(
+    amplifier: Amplifier, flat_hertz: float, near: float, output_volts: float, gain: float
+) -> Reading:
+    flat = sine_gain(amplifier, flat_hertz, output_volts, gain)
     if not 0.5 < nominal(flat) / abs(gain) < 2:
         raise PartFault(f"the gain is {nominal(flat):.3g}, not {abs(gain):g}")
-    hertz, points = near, {near / 100: 0.0}
-    for _ in range(8):
+    # The power ratio that is lost at each frequency. The corner is where that is 2.
+    hertz, losses = near, {flat_hertz: 1.0}
+    for _ in range(_MOST_TRIES):
         loss = (flat / sine_gain(amplifier, hertz, output_volts, gain) * (1 + within(_CHANNEL_MATCH))) ** 2
-        points[hertz] = -10 * math.log10(nominal(loss))
-        # Exact for one pole, and close enough for any other shape once the step is small.
-        corner = hertz / umath.sqrt(loss - 1) if nominal(loss) > 1.1 else 3 * hertz
-        if abs(nominal(corner) / hertz - 1) < 0.04:
-            curve = {"gain": (sorted(points), [points[each] for each in sorted(points)])}
+        losses[hertz] = nominal(loss)
+        if abs(nominal(loss) - 2) < _NEAR_CORNER + expanded(loss):
+            curve = {"gain": (sorted(losses), [-10 * math.log10(losses[each]) for each in sorted(losses)])}
             amplifier.dut.traces.append(Trace("Gain", "Frequency / Hz", "Gain / dB", curve, log_x=True))
-            return corner
-        hertz = min(float(f"{nominal(corner):.4g}"), _FASTEST_HERTZ)
+            # Exact for one pole. A steeper fall has less far to go.
+            corner = hertz / umath.sqrt(loss - 1)
+            return corner + within((nominal(corner) - hertz) / 2)
+        if (hertz := min(float(f"{_next_try(losses):.4g}"), _FASTEST_HERTZ)) in losses:
+            break
     raise PartFault(f"the gain has no -3 dB point below {_FASTEST_HERTZ / 1e6:g} MHz")
+
+
+def _next_try(losses: dict[float, float]) -> float:
+    """As one pole would fall, until two tries show how steeply the gain does, as after a peak."""
+    above = min((hertz for hertz, loss in losses.items() if loss > 2), default=math.inf)
+    below = max(hertz for hertz in losses if hertz < above)
+    falling = sorted(
+        (hertz for hertz in losses if losses[hertz] > 1.1), key=lambda each: abs(math.log(losses[each] - 1))
+    )
+    guess = 3 * below
+    if falling:
+        logs = [(math.log(hertz), math.log(losses[hertz] - 1)) for hertz in falling[:2]]
+        steepness = (logs[1][1] - logs[0][1]) / (logs[1][0] - logs[0][0]) if logs[1:] else 2.0
+        guess = falling[0] * math.exp(-logs[0][1] / max(steepness, 1.0))
+    return guess if below < guess < above else math.sqrt(below * above) if above < math.inf else 3 * below

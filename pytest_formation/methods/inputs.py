@@ -1,11 +1,16 @@
 """What an amplifier's inputs draw: bias currents and impedances."""
 
+from collections.abc import Sequence
+
 from ..drivers.roles import Aperture
+from ..errors import BenchError
 from ..uncertainty import Beyond, Reading, expanded, mean_of, nominal
 from .jig import Amplifier
 
 # Across 1 MΩ. It keeps the meter on one range, which a larger current only leaves.
 _USUAL_BIAS_VOLTS = 0.03
+# The furthest from its rail that an ordinary output stops.
+_MOST_HEADROOM = 2.5
 _PROBE_AMPS = 5e-6
 _PROBE_VOLTS = 10.0
 _REVERSALS, _FEW_REVERSALS = 40, 12
@@ -14,43 +19,46 @@ _PIN_FARADS = 20e-12
 _ONE_READING = Aperture(10, 1)
 
 
-def bias_currents(amplifier: Amplifier) -> tuple[Reading, ...]:
-    """Into the plus input, then the minus input if there is one: from the error that 1 MΩ in series adds."""
-    dut = amplifier.dut
+def bias_currents(amplifier: Amplifier) -> tuple[Reading | Beyond, ...]:
+    """Into the plus input, then the minus input if there is one: from the error that 1 MΩ in series adds.
+
+    A current that takes the output near a rail is only a bound.
+    """
+    dut, rest = amplifier.dut, amplifier.rest
     amplifier.wire()
     direct = amplifier.error(expected=_USUAL_BIAS_VOLTS)
     sides = {"jig.p_1meg": -1} if amplifier.kind == "buffer" else {"jig.p_1meg": -1, "jig.n_1meg": 1}
-    currents = []
+    currents: list[Reading | Beyond] = []
     for resistor, sign in sides.items():
         amplifier.wire(resistor)
         amplifier.aim_at_error()
         net = "JIG_P" if sign < 0 else "JIG_N"
         _let_settle(amplifier, net, resistor, nominal(dut.component(resistor.replace("1meg", "bypass"))))
-        volts = (amplifier.error(expected=_USUAL_BIAS_VOLTS) - direct) * (
-            sign if amplifier.gain > 0 else -sign
-        )
+        error = amplifier.error(expected=_USUAL_BIAS_VOLTS)
+        volts = (error - direct) * (sign if amplifier.gain > 0 else -sign)
         ohms, paths = dut.component(resistor), dut.bench.paths
         # The board's leakage shares the current with the resistor, and adds some of its own.
-        amps = volts * (1 / ohms + paths.conductance(net))
-        currents.append(amps + paths.leakage(net, 0.0, dut.bench.span(0.0)))
+        amps = volts * (1 / ohms + paths.conductance(net)) + paths.leakage(net, rest, dut.bench.span(rest))
+        may_clip = _may_clip(amplifier, nominal(error) * abs(amplifier.gain))
+        currents.append(Beyond(amps, ">=" if nominal(amps) > 0 else "<=") if may_clip else amps)
     return tuple(currents)
 
 
-def mean(currents: tuple[Reading, ...]) -> Reading:
-    return sum(currents) / len(currents)
+def mean(currents: tuple[Reading | Beyond, ...]) -> Reading | Beyond:
+    return _weighted(currents, [1 / len(currents)] * len(currents))
 
 
-def difference(currents: tuple[Reading, ...]) -> Reading:
-    return currents[0] - currents[1]
+def difference(currents: tuple[Reading | Beyond, ...]) -> Reading | Beyond:
+    return _weighted(currents[:2], (1, -1))
 
 
-def greatest(currents: tuple[Reading, ...]) -> Reading:
-    return max(currents, key=lambda amps: abs(nominal(amps)))
+def greatest(currents: tuple[Reading | Beyond, ...]) -> Reading | Beyond:
+    return max(currents, key=lambda amps: (isinstance(amps, Beyond), abs(nominal(_reading(amps)))))
 
 
 def high_common_mode_impedance(amplifier: Amplifier, span: float) -> Reading | Beyond:
     """Gigaohms, from one input to ground: what 10 MΩ in series loses as both inputs move by `span`."""
-    dut, centre = amplifier.dut, amplifier.mid_supply
+    dut, centre = amplifier.dut, amplifier.centre
     changes = []
     for series in ((), (amplifier.series.relay,)):
         amplifier.wire_common_mode(*series)
@@ -62,9 +70,10 @@ def high_common_mode_impedance(amplifier: Amplifier, span: float) -> Reading | B
 def high_differential_impedance(amplifier: Amplifier, peak: float) -> Reading | Beyond:
     """Gigaohms between the inputs: how much of the other input's swing gets across 10 MΩ to ground."""
     changes = []
+    rest = amplifier.rest
     for series in ((), (amplifier.series.relay,)):
         amplifier.wire(*series)
-        changes.append(_swing(amplifier, "DRIVE_N", (-peak, peak), _REVERSALS))
+        changes.append(_swing(amplifier, "DRIVE_N", (rest - peak, rest + peak), _REVERSALS))
     direct, through = changes
     return _resistance(
         amplifier, (direct - through) / direct / amplifier.dut.component(amplifier.series.resistor)
@@ -88,6 +97,25 @@ def differential_impedance(amplifier: Amplifier) -> Reading:
     into = dut.force_current("DRIVE_P", _PROBE_AMPS, _PROBE_VOLTS)
     out_of = dut.force_current("DRIVE_N", -_PROBE_AMPS, _PROBE_VOLTS)
     return dut.volts("DRIVE_P", low="DRIVE_N", expected=_PROBE_VOLTS) * 2 / (into.forced() - out_of.forced())
+
+
+def _may_clip(amplifier: Amplifier, moved: float) -> bool:
+    """Whether an output that has moved so far from its rest may have stopped at its swing."""
+    room = abs(amplifier.rails[moved > 0] - amplifier.output_rest)
+    return bool(room) and room - abs(moved) < min(_MOST_HEADROOM, room / 2)
+
+
+def _reading(amps: Reading | Beyond) -> Reading:
+    return amps.reading if isinstance(amps, Beyond) else amps
+
+
+def _weighted(currents: Sequence[Reading | Beyond], weights: Sequence[float]) -> Reading | Beyond:
+    pairs = list(zip(currents, weights, strict=True))
+    total = sum(_reading(amps) * weight for amps, weight in pairs)
+    upward = {(amps.relation == ">=") == (weight > 0) for amps, weight in pairs if isinstance(amps, Beyond)}
+    if len(upward) > 1:
+        raise BenchError("both bias currents take the output to a rail across 1 MΩ; measure at a lower gain")
+    return Beyond(total, ">=" if upward.pop() else "<=") if upward else total
 
 
 def _swing(amplifier: Amplifier, net: str, levels: tuple[float, float], reversals: int) -> Reading:

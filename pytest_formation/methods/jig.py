@@ -8,10 +8,23 @@ from ..bench.dut import Dut
 from ..bench.handles import Smu
 from ..bench.pace import Effort
 from ..loadboard.file import at_socket
-from ..uncertainty import Reading, scatter
+from ..uncertainty import Reading, nominal, scatter
 
 # The peaks from 0.1 to 10 Hz are 6.6 times the rms value, and one cycle lets through nearly twice as much.
 _PEAK_TO_ONE_CYCLE = 3.5
+# Inputs may rest on ground if each rail is this far from it, or a quarter of the supply.
+_ROOM_ABOUT_GROUND = 2.5
+# The nets that stand for ground in the circuits of these relays.
+_RETURNS = {
+    "jig.inverter": ("INVERTER_IN",),
+    "jig.load_2k": ("LOAD_RETURN",),
+    "sweep.bridge": ("DRIVE_N", "LOAD_RETURN"),
+}
+# The least that a generator gives, peak to peak, and what its DC level may be off by.
+LEAST_GENERATOR_VOLTS = 2e-3
+_GENERATOR_OFFSET, _GENERATOR_SHARE = 2e-3, 0.01
+# Far too fast for a meter to follow.
+_TRIM_HERTZ = 100e3
 
 
 class Series(NamedTuple):
@@ -43,6 +56,12 @@ class Amplifier:
     # Relays that a board may have at the socket, from the output to a probe and to the preamplifier.
     probe: tuple[str, ...] = field(default=(), repr=False)
     preamp: str = field(default="jig.preamp", repr=False)
+    # The pin that a differential amplifier's output follows. It rests where the inputs do.
+    reference: str = field(default="", repr=False)
+    # The share by which a differential amplifier's gain may miss `gain`, which refers errors to the input.
+    gain_tolerance: float = field(default=0.01, repr=False)
+    # Where the inputs rest, if not at `rest`'s own choice.
+    rest_volts: float | None = field(default=None, repr=False)
 
     @property
     def series(self) -> Series:
@@ -68,14 +87,62 @@ class Amplifier:
     def mid_supply(self) -> float:
         return sum(self.rails) / 2
 
+    @property
+    def span(self) -> float:
+        low, high = self.rails
+        return high - low
+
+    @property
+    def rest(self) -> float:
+        """The level of inputs with no signal: ground if that is well inside the supply, or the middle."""
+        if self.rest_volts is not None:
+            return self.rest_volts
+        low, high = self.rails
+        return 0.0 if min(-low, high) >= min(_ROOM_ABOUT_GROUND, self.span / 4) else self.mid_supply
+
+    @property
+    def centre(self) -> float:
+        """The level about which its inputs and its output are swung."""
+        return self.rest or self.mid_supply
+
+    @property
+    def output_rest(self) -> float:
+        """Where the output is while the inputs rest."""
+        return self.rest if self.kind != "differential" or self.reference else 0.0
+
     def wire(self, *more: str, loop: str = "jig.follower") -> None:
-        """Start afresh, with both inputs on ground."""
+        """Start afresh, with the inputs at `rest`."""
+        relays = [*self.relays, *more, *([loop] if self.kind == "op_amp" else [])]
         self.dut.reset()
-        self.dut.close(*self.relays, *more, *([loop] if self.kind == "op_amp" else []))
+        self.dut.close(*relays)
+        if self.rest:
+            nets = ["DRIVE_P", *(net for relay in relays for net in _RETURNS.get(relay, ()))]
+            if self.kind == "differential":
+                nets += filter(None, ["DRIVE_N", self.reference])
+            # A tied input must go where the other is driven.
+            nets = [net for net in nets if net != "DRIVE_N" or "jig.tie_inputs" not in relays]
+            self.dut.close(*["jig.blocking"] * ("jig.gain_100" in relays))
+            self.dut.hold(self.rest, *dict.fromkeys(nets))
 
     def wire_common_mode(self, *more: str) -> None:
-        """So that `drive` moves both inputs."""
+        """So that `drive` moves both inputs. An op amp's output moves with them; see `CommonMode`."""
         self.wire(*more, *(["jig.tie_inputs"] if self.kind == "differential" else []))
+
+    def generator_rest(self, net: str = "DRIVE_P", gain: float | None = None) -> float:
+        """Joins the generator to an input, and gives the level of it that matches the other input.
+
+        At a high gain, the generator's own millivolts of offset would take the output to a rail.
+        """
+        dut, rest, generator = self.dut, self.rest, self.dut.generator()
+        dut.connect(generator, net)
+        size = abs(gain or (self.gain if self.kind == "differential" else 0.0))
+        if size * (_GENERATOR_OFFSET + _GENERATOR_SHARE * abs(rest)) < self.span / 50:
+            return rest
+        generator.sine(_TRIM_HERTZ, LEAST_GENERATOR_VOLTS, rest)
+        meter = dut.aim(net, "DRIVE_N" if net == "DRIVE_P" else "DRIVE_P")
+        miss = nominal(meter.voltage(expected=0.0))
+        dut.disconnect(meter)
+        return round(rest - miss, 4)
 
     def aim_at_output(self, care: Effort = "normal") -> None:
         self.dut.aim("JIG_OUT", care=care)
@@ -100,12 +167,16 @@ class Amplifier:
     @property
     def error_low(self) -> str:
         """The net that the output is read against."""
-        return "GND" if self.kind == "differential" else "JIG_IN"
+        return "JIG_IN" if self.kind != "differential" else self.reference if self.output_rest else "GND"
 
     def as_error(self, volts: Reading, care: Effort) -> Reading:
         """From a reading of the output against `error_low`."""
         if self.kind == "differential":
-            volts = volts / abs(self.gain) + self.dut.bench.paths.offset_between("JIG_P", "JIG_N")
+            paths, holder = self.dut.bench.paths, self.dut.holder
+            gain = abs(self.gain) * (1 + self.dut.bench.errors.within((self, "gain"), self.gain_tolerance))
+            volts = volts / gain + paths.offset_between("JIG_P", "JIG_N")
+            # Each input has a crosspoint of its own to the source that holds it.
+            volts += paths.offset_at(holder.port) if holder else 0.0
         return volts + self.unseen_noise(care)
 
     def unseen_noise(self, care: Effort) -> Reading:

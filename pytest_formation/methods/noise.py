@@ -8,6 +8,7 @@ from uncertainties import umath
 
 from ..bench.dut import Dut
 from ..datasheet.entry import ROOM_CELSIUS
+from ..loadboard.file import RAIL_FILTER
 from ..results.measurement import Trace
 from ..uncertainty import Beyond, Reading, expanded, nominal, within
 from .jig import Amplifier
@@ -22,6 +23,10 @@ _BOLTZMANN = 1.380649e-23
 _BOARD_KELVIN = 273.15 + ROOM_CELSIUS
 # The floor is a small correction, so a short capture does for it, unless it is above this share of the power.
 _FLOOR_SHARE, _SMALL_FLOOR = 0.1, 0.25
+# Volts; and V/√Hz, of the noisiest source that may be a rail: a Keithley SMU on its 20 V range.
+_RAIL_STEP, _MOST_SOURCE_NOISE = 0.1, 35e-6
+# Of a pulse that is never fired, which is how a generator gives DC.
+_UNFIRED_VOLTS, _UNFIRED_SECONDS = 0.01, 1e-3
 
 
 @dataclass(frozen=True)
@@ -49,13 +54,13 @@ _SLOW_RMS = math.sqrt(SLOW_BAND.high - SLOW_BAND.low)
 
 def voltage_density(amplifier: Amplifier, hertz: float, near: float) -> Reading | Beyond:
     """V/√Hz at the input. `near` only sets the scope's first range."""
-    return _root(_input_power(amplifier, Band.about(hertz), near), 1.0)
+    return _input_noise(amplifier, Band.about(hertz), near, 1.0)
 
 
 def voltage_peak_to_peak(amplifier: Amplifier, near: float) -> Reading | Beyond:
     """At the input, from 0.1 to 10 Hz."""
     scale = CREST_FACTOR * _SLOW_RMS
-    return _root(_input_power(amplifier, SLOW_BAND, near / scale), scale)
+    return _input_noise(amplifier, SLOW_BAND, near / scale, scale)
 
 
 def current_density(amplifier: Amplifier, hertz: float, near: float) -> Reading | Beyond:
@@ -76,9 +81,10 @@ def part_and_floor(
     amplifier: Amplifier, preamp: Preamp, near: float, *relays: str, floor_share: float
 ) -> tuple[Spectrum, Spectrum]:
     """At the output, and of the bench alone, which is captured for this share of the time."""
-    # A follower is measured from input to output, which cancels the noise of whatever drives it.
-    across = () if amplifier.kind == "differential" or relays else ("jig.preamp_less_input",)
-    amplifier.wire("jig.preamp", *across, *relays)
+    # From input to output, which cancels the noise of whatever holds a follower's input, or a reference pin.
+    follows_input = amplifier.kind != "differential" or bool(amplifier.output_rest)
+    across = ("jig.preamp_less_input",) if follows_input and not relays else ()
+    _wire_quietly(amplifier, *across, *relays)
     part = capture_spectrum(amplifier.dut, preamp, near)
     amplifier.dut.open("jig.preamp", *across)
     return part, floor_spectrum(amplifier.dut, preamp, part.window, floor_share)
@@ -97,6 +103,40 @@ def output_spectrum(
     )
 
 
+def _wire_quietly(amplifier: Amplifier, *relays: str) -> None:
+    """To the preamplifier. An SMU's noise is a thousand times an amplifier's, so none may get through."""
+    dut = amplifier.dut
+    amplifier.wire("jig.preamp", *relays, *[RAIL_FILTER] * (RAIL_FILTER in dut.board.relays))
+    if (holder := dut.holder) is not None:
+        # The generator holds the level instead. The row of the SMU, which is off, still joins the nets.
+        nets = [link.joins[0][1] for link in dut.bench.router.leads[holder.port]]
+        dut.connect(holder, *nets)
+        dut.connect(dut.generator(), "DRIVE_P")
+        dut.generator().pulse(amplifier.rest, amplifier.rest + _UNFIRED_VOLTS, _UNFIRED_SECONDS)
+
+
+def _input_noise(amplifier: Amplifier, band: Band, near: float, scale: float) -> Reading | Beyond:
+    """The density, times `scale`, less what the rails may add. It is a bound if that could be most of it."""
+    power = _input_power(amplifier, band, near)
+    most = _from_rails(amplifier) if band.preamp is SLOW_PREAMP else 0.0
+    if most > nominal(power) / 2 > 0:
+        return Beyond(umath.sqrt(power) * scale, "<=")
+    return _root(power - most / 2 + within(most / 2), scale)
+
+
+def _from_rails(amplifier: Amplifier) -> float:
+    """The most V²/Hz at the input. Below the corner of their filter, only their rejection keeps it out."""
+    dut, power = amplifier.dut, 0.0
+    amplifier.wire()
+    usual = nominal(amplifier.error("normal"))
+    for pin in amplifier.supplies or dut.rails:
+        volts = dut.rails[pin]
+        dut.set_rails(**{pin: volts + (_RAIL_STEP if volts < amplifier.mid_supply else -_RAIL_STEP)})
+        power += ((nominal(amplifier.error("normal")) - usual) / _RAIL_STEP * _MOST_SOURCE_NOISE) ** 2
+        dut.set_rails(**{pin: volts})
+    return power
+
+
 def _input_power(amplifier: Amplifier, band: Band, near: float) -> Reading:
     """The mean V²/Hz in the band."""
     gain, ends = abs(amplifier.gain), (band.low, band.high)
@@ -113,10 +153,10 @@ def _current_power(amplifier: Amplifier, band: Band, near: float, loss: Reading)
     ohms = dut.component(amplifier.series.resistor)
     johnson = 4 * _BOLTZMANN * (_BOARD_KELVIN + within(5.0)) * ohms
     volts = math.hypot(near * nominal(ohms), math.sqrt(nominal(johnson)))
-    amplifier.wire("jig.preamp", amplifier.series.relay)
+    _wire_quietly(amplifier, amplifier.series.relay)
     through = capture_spectrum(dut, band.preamp, volts * gain)
     # The amplifier's voltage noise and the bench's are part of that. On the same range, they come out again.
-    amplifier.wire("jig.preamp")
+    _wire_quietly(amplifier)
     own = floor_spectrum(dut, band.preamp, through.window, band.floor_share)
     power = through.within(*ends, nominal(loss)) - own.within(*ends, nominal(loss))
     return (power * loss / nominal(loss) / gain**2 - johnson) / ohms**2

@@ -1,118 +1,175 @@
 """How far an amplifier's inputs and output go. Each range is the `min` and `max` that `record` takes."""
 
+from collections.abc import Callable
+from functools import partial
+
 from ..bench.dut import Across, Dut
+from ..bench.handles import Smu
 from ..bench.pace import Effort, Glance
 from ..datasheet.entry import Entry
-from ..errors import PartFault
-from ..uncertainty import Beyond, Reading, magnitude, nominal
+from ..errors import InputError, PartFault
+from ..uncertainty import Beyond, Reading, magnitude, nominal, within
 from .jig import Amplifier
+from .loops import CommonMode, Inverter
 from .search import bounds, reach_both_ways
 
 Ends = dict[str, Reading | Beyond]
 
 _OVERDRIVE = 2.0
-_SWING_VOLTS = 0.02
+# Volts, for a search; and the share of the supply to which a quick pace reads a swing.
+_RESOLUTION, _SWING_SHARE = 0.02, 1 / 1500
 # The signal between an in-amp's inputs while its common mode moves, in units of the error allowed.
 _KEPT_UP = 3.0
 _SHORT_CIRCUIT_COMPLIANCE = 0.1
+# A crosspoint, and the contacts at the output and the rail.
+_PATH_OHMS = 3.0
 # How far from a reference pin the output is held, towards mid-supply, while that pin's range is searched.
 _REFERENCE_STAND_OFF = 2.5
 
 
-def swing(amplifier: Amplifier) -> Ends:
-    """Where the unloaded output stops when it is asked to go to each rail."""
-    amplifier.wire(loop="jig.inverter")
-    amplifier.aim_at_output()
-    for net in {"op_amp": ["INVERTER_IN"], "differential": ["DRIVE_N"], "buffer": []}[amplifier.kind]:
-        amplifier.dut.source("DRIVE_P")
-        amplifier.dut.source(net)
+def swing(amplifier: Amplifier, *load: str) -> Ends:
+    """Where the output stops when it is asked to go beyond each rail. `load` names the relays of a load."""
+    dut, centre = amplifier.dut, amplifier.centre
+    # As an inverter an op amp's inputs stay where they are, well inside their own range.
+    inverter = Inverter(amplifier, *load, common=centre) if amplifier.kind == "op_amp" else None
+    if inverter is None:
+        amplifier.wire(*load)
+        amplifier.aim_at_output()
     # A quick pace reads volts of headroom no better for taking a whole cycle.
-    care: Effort = "normal" if amplifier.dut.pace.verifies else Glance(_SWING_VOLTS)
+    care: Effort = "normal" if dut.pace.verifies else Glance(amplifier.span * _SWING_SHARE)
     ends: Ends = {}
-    for end, rail, beyond in zip(("min", "max"), amplifier.rails, (-_OVERDRIVE, _OVERDRIVE), strict=True):
-        if amplifier.kind == "op_amp":
-            # As an inverter its inputs stay at mid-supply, well inside their own range.
-            amplifier.drive(amplifier.mid_supply)
-            amplifier.dut.force("INVERTER_IN", 2 * amplifier.mid_supply - rail)
+    for end, rail, outward in zip(("min", "max"), amplifier.rails, (-1, 1), strict=True):
+        beyond = rail + outward * _overdrive(amplifier)
+        if inverter:
+            inverter.ask_for(beyond)
+        elif amplifier.kind == "differential":
+            # About the centre, where an instrumentation amplifier's first stage has room both ways.
+            half = (beyond - amplifier.output_rest) / amplifier.gain / 2
+            dut.source("DRIVE_P")
+            dut.force("DRIVE_N", centre - half)
+            amplifier.drive(centre + half)
         else:
-            _ask_for(amplifier, rail + (beyond if amplifier.kind == "differential" else 0.0))
+            _drive_buffer(amplifier, rail)
         ends[end] = amplifier.output(care, expected=rail)
     return ends
 
 
-def short_circuit_current(amplifier: Amplifier, direction: str) -> Reading:
-    """What the output will `source` or `sink` while it is held at mid-supply."""
-    low, high = amplifier.rails
-    amplifier.wire()
-    holder = amplifier.dut.force("JIG_OUT", amplifier.mid_supply, _SHORT_CIRCUIT_COMPLIANCE)
-    _ask_for(amplifier, high - _OVERDRIVE if direction == "source" else low + _OVERDRIVE)
-    amps = holder.current()
-    if abs(nominal(amps)) < _SHORT_CIRCUIT_COMPLIANCE / 50:
-        holder.force_voltage(amplifier.mid_supply, _SHORT_CIRCUIT_COMPLIANCE / 20)
+def short_circuit_current(amplifier: Amplifier, direction: str) -> Reading | Beyond:
+    """What the output will `source` or `sink` while it is held at mid-supply.
+
+    It is only a bound if a rail, or the source that holds the output, comes to its limit first.
+    """
+    if direction not in ("source", "sink"):
+        raise InputError(f"a short circuit's direction is 'source' or 'sink', not {direction!r}")
+    dut, mid, outward = amplifier.dut, amplifier.mid_supply, 1 if direction == "source" else -1
+    asked = mid + outward * (amplifier.span / 2 - _overdrive(amplifier))
+    through_feedback: Reading = 0.0
+    if amplifier.kind == "op_amp":
+        # Overdriven through megohms, so that diodes between the inputs pass next to nothing.
+        inverter, asked = Inverter(amplifier), mid + outward * _overdrive(amplifier)
+        inverter.ask_for(asked)
+        through_feedback = (mid - inverter.level_for(asked)) / (2 * dut.component("jig.inverter_feedback"))
+    else:
+        amplifier.wire()
+        if amplifier.kind == "buffer":
+            _drive_buffer(amplifier, asked)
+        else:
+            if not amplifier.rest:
+                dut.force("DRIVE_N", mid)
+            amplifier.drive(amplifier.centre + (asked - amplifier.output_rest) / amplifier.gain)
+    # Last on and first off, since an input's source rests at 0 V while its relays move.
+    holder = dut.force("JIG_OUT", mid, _SHORT_CIRCUIT_COMPLIANCE, allow_compliance=True)
+    with dut.bench.rails_may_limit():
         amps = holder.current()
-    return -amps if direction == "source" else amps
+        if abs(nominal(amps)) < _SHORT_CIRCUIT_COMPLIANCE / 50:
+            holder.force_voltage(mid, _SHORT_CIRCUIT_COMPLIANCE / 20, allow_compliance=True)
+            amps = holder.current()
+        is_limited = dut.bench.power.limited_rail() or holder.in_compliance()
+    dut.release("JIG_OUT")
+    amps = (through_feedback - amps) * outward
+    # The path takes some of the voltage, which matters to an output that its own resistance limits.
+    amps *= 1 + within(nominal(amps) * _PATH_OHMS / (amplifier.span / 2))
+    return Beyond(amps, ">=") if is_limited else amps
 
 
 def common_mode_range(amplifier: Amplifier, entry: Entry, limits: tuple[float, float] | None = None) -> Ends:
     """Where the error has moved by the entry's `error`. The search ends at `limits`, by default the rails."""
-    dut, has_first_stage = amplifier.dut, abs(amplifier.gain) > 1
-    if has_first_stage:
-        amplifier.wire("jig.shunt")
-    else:
-        amplifier.wire_common_mode()
-    amplifier.aim_at_error("normal")
-    dut.source("DRIVE_P")
-    source = dut.force("DRIVE_N" if has_first_stage else "DRIVE_P", amplifier.mid_supply)
-    if has_first_stage:
+    dut, limits = amplifier.dut, limits or amplifier.rails
+    move: Callable[..., Smu]
+    error: Callable[[Effort], Reading]
+    if abs(amplifier.gain) > 1:
         # Both halves of an in-amp clip alike, which gives a perfect zero. So it must keep up a small signal.
+        amplifier.wire("jig.shunt")
+        amplifier.aim_at_error("normal")
+        dut.source("DRIVE_P")
+        move, error = partial(dut.force, "DRIVE_N"), amplifier.error
+        source = move(amplifier.centre)
         amps = _KEPT_UP * entry.conditions["error"] / nominal(dut.component("jig.shunt"))
-        dut.force_current("DRIVE_P", amps, max(map(abs, limits or amplifier.rails)) + 1)
+        dut.force_current("DRIVE_P", amps, max(map(abs, limits)) + 1)
+    else:
+        common = CommonMode(amplifier)
+        dut.aim(*common.across("normal")[:3])
+        move, error = common.move, common.error
+        source = move(amplifier.centre)
     glance = _glance(entry, abs(amplifier.gain))
-    usual = nominal(amplifier.error("normal" if dut.pace.verifies else glance))
+    usual = nominal(error("normal" if dut.pace.verifies else glance))
 
     def works(volts: float) -> bool:
-        source.force_voltage(volts, allow_compliance=True)
-        error = abs(nominal(amplifier.error(glance)) - usual)
-        return error < entry.conditions["error"] and not source.in_compliance()
+        move(volts, allow_compliance=True)
+        return abs(nominal(error(glance)) - usual) < entry.conditions["error"] and not source.in_compliance()
 
-    return reach_both_ways(dut, works, bounds(dut, entry), limits or amplifier.rails, setting=source.forced)
+    span = bounds(dut, entry)
+    return reach_both_ways(dut, works, span, limits, resolution=_resolution(amplifier), setting=source.forced)
 
 
 def differential_range(amplifier: Amplifier, entry: Entry, limits: tuple[float, float]) -> Ends:
-    """With the minus input on ground, where the output, over the gain, is the entry's `error` short."""
+    """With the minus input at rest, where the output, over the gain, is the entry's `error` short."""
     amplifier.wire()
-    dut, glance = amplifier.dut, _glance(entry, min(abs(amplifier.gain), 1.0))
-    dut.aim_both(Across("JIG_OUT"), Across("JIG_IN"))
-    source = amplifier.drive(0.0)
+    dut, glance, rest = amplifier.dut, _glance(entry, min(abs(amplifier.gain), 1.0)), amplifier.rest
+    output = Across("JIG_OUT", amplifier.error_low, glance)
+    given = Across("JIG_IN", "DRIVE_N" if rest else "GND", glance)
+    dut.aim_both(output, given)
+    source = amplifier.drive(rest)
 
     def works(volts: float) -> bool:
-        amplifier.drive(volts)
-        out, given = dut.both_volts(
-            Across("JIG_OUT", care=glance, expected=volts * amplifier.gain),
-            Across("JIG_IN", care=glance, expected=volts),
+        amplifier.drive(rest + volts)
+        out, into = dut.both_volts(
+            output._replace(expected=volts * amplifier.gain), given._replace(expected=volts)
         )
-        return bool(abs(nominal(out / amplifier.gain - given)) < entry.conditions["error"])
+        return bool(abs(nominal(out / amplifier.gain - into)) < entry.conditions["error"])
 
     return reach_both_ways(dut, works, bounds(dut, entry), limits, resolution=0.05, setting=source.forced)
 
 
 def reference_range(amplifier: Amplifier, entry: Entry, pin: str, *relays: str) -> Ends:
     """Where the output stops following its reference `pin`. The inputs keep the output off the rails."""
-    dut = amplifier.dut
+    dut, rest = amplifier.dut, amplifier.rest
     amplifier.wire(*relays)
     dut.aim("JIG_OUT", pin)
     dut.source(pin)
     dut.source("DRIVE_P")
-    source = dut.force(pin, 0.0)
+    source = dut.force(pin, rest)
 
     def works(volts: float) -> bool:
-        stand_off = _REFERENCE_STAND_OFF * (1 if volts < amplifier.mid_supply else -1)
-        amplifier.drive(stand_off / amplifier.gain)
+        stand_off = min(_REFERENCE_STAND_OFF, amplifier.span / 4) * (
+            1 if volts < amplifier.mid_supply else -1
+        )
+        amplifier.drive(rest + stand_off / amplifier.gain)
         dut.force(pin, volts)
+        if rest:
+            # Two sources that are set alike differ by more than the gain leaves room for.
+            stand_off = nominal(dut.volts("JIG_IN", "DRIVE_N", "coarse", expected=0.0)) * amplifier.gain
         error = dut.volts("JIG_OUT", low=pin, care=_glance(entry), expected=stand_off) - stand_off
         return bool(abs(nominal(error)) < entry.conditions["error"])
 
-    return reach_both_ways(dut, works, bounds(dut, entry), dut.rating(pin), setting=source.forced)
+    return reach_both_ways(
+        dut,
+        works,
+        bounds(dut, entry),
+        dut.rating(pin),
+        resolution=_resolution(amplifier),
+        setting=source.forced,
+    )
 
 
 def overvoltage_range(dut: Dut, entry: Entry, pin: str) -> Ends:
@@ -138,11 +195,14 @@ def _glance(entry: Entry, gain: float = 1.0) -> Glance:
     return Glance(entry.conditions["error"] * gain / 10)
 
 
-def _ask_for(amplifier: Amplifier, output: float) -> None:
-    if amplifier.kind == "differential":
-        # About mid-supply, where an instrumentation amplifier's first stage has room both ways.
-        amplifier.dut.force("DRIVE_N", amplifier.mid_supply)
-        amplifier.drive(amplifier.mid_supply + output / amplifier.gain)
-    else:
-        # A buffer's input may be another amplifier's output, which pushes back near the rails.
-        amplifier.drive(output, allow_compliance=True)
+def _overdrive(amplifier: Amplifier) -> float:
+    return min(_OVERDRIVE, amplifier.span / 4)
+
+
+def _resolution(amplifier: Amplifier) -> float:
+    return min(_RESOLUTION, amplifier.span / 500)
+
+
+def _drive_buffer(amplifier: Amplifier, volts: float) -> None:
+    # Its input may be another amplifier's output, which pushes back near the rails.
+    amplifier.drive(volts, allow_compliance=True)

@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from ..bench.dut import Dut
 from ..bench.pace import Glance
 from ..datasheet.entry import Entry
-from ..uncertainty import Beyond, Reading, nominal
+from ..errors import PartFault
+from ..uncertainty import Beyond, Reading, nominal, within
 from .search import reach
+
+_COMPLIANCE_ROOM = 0.5
 
 
 def voltage(dut: Dut, pin: str) -> Reading:
@@ -25,26 +28,50 @@ def line(dut: Dut, pin: str, changes: Mapping[str, float]) -> Reading:
     return (changed / usual - 1) / volts
 
 
+def draw(dut: Dut, pin: str, amps: float) -> Reading:
+    """Draw `amps` from an output, and give the current as measured.
+
+    The source aims at ground and limits there, so a weak output is never pulled below its rating.
+    """
+    source = dut.force(pin, 0.0, amps, allow_compliance=True)
+    drawn = -source.current()
+    if not source.in_compliance():
+        raise PartFault(f"{pin} gives {nominal(drawn) * 1e3:.3g} mA, not {amps * 1e3:g} mA")
+    return drawn
+
+
 def load(dut: Dut, pin: str, amps: float) -> Reading:
-    """The output's fractional fall for each ampere drawn from it, up to `amps`."""
+    """The output's fractional fall for each ampere drawn from it, up to `amps`, which may be negative."""
     unloaded = voltage(dut, pin)
-    sink = dut.force_current(pin, -amps, _compliance(unloaded))
-    fall = (1 - voltage(dut, pin) / unloaded) / -sink.forced()
+    if amps > 0 and nominal(unloaded) > 0:
+        drawn = draw(dut, pin, amps)
+    else:
+        drawn = -dut.force_current(pin, -amps, abs(nominal(unloaded)) + _COMPLIANCE_ROOM).forced()
+    fall = (1 - voltage(dut, pin) / unloaded) / drawn
     dut.release(pin)
     return fall
 
 
 def output_current(dut: Dut, entry: Entry, pin: str) -> Reading | Beyond:
     """The load at which the output has fallen by the entry's `droop`; searched up to twice its figure."""
-    unloaded = nominal(dut.volts(pin))
-    source = dut.force_current(pin, 0.0, _compliance(unloaded), allow_compliance=True)
+    unloaded, droop = nominal(dut.volts(pin)), entry.conditions["droop"]
+    source, tried = dut.source(pin), list[tuple[float, bool]]()
+
+    def holds(amps: float) -> bool:
+        # As `draw` does.
+        source.force_voltage(0.0, amps, allow_compliance=True)
+        loaded = dut.volts(pin, care=Glance(unloaded * droop / 10), expected=unloaded)
+        tried.append((amps, nominal(loaded) > unloaded * (1 - droop)))
+        return tried[-1][1]
 
     def works(amps: float) -> bool:
-        source.force_current(-amps, _compliance(unloaded), allow_compliance=True)
-        loaded = nominal(
-            dut.volts(pin, care=Glance(unloaded * entry.conditions["droop"] / 10), expected=unloaded)
-        )
-        return bool(loaded > unloaded * (1 - entry.conditions["droop"]) and not source.in_compliance())
+        # An output that folds back stays down until its load is taken off.
+        return (not tried or tried[-1][1] or holds(amps / 100)) and holds(amps)
+
+    def setting() -> Reading:
+        """A limit is less exact than a reading, which shows by how much unless the output has given way."""
+        drawn = -source.current()
+        return drawn + within(nominal(drawn) - tried[-1][0]) if source.in_compliance() else drawn
 
     amps = entry.expected
     return reach(
@@ -54,9 +81,5 @@ def output_current(dut: Dut, entry: Entry, pin: str) -> Reading | Beyond:
         bound=amps,
         limit=2 * amps,
         resolution=amps / 200,
-        setting=source.forced,
+        setting=setting,
     )
-
-
-def _compliance(volts: Reading) -> float:
-    return abs(nominal(volts)) + 0.5

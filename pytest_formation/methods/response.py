@@ -15,11 +15,11 @@ from ..errors import PartFault
 from ..uncertainty import COVERAGE, Reading, expanded, nominal, scatter, within
 from .capture import unclipped
 from .curves import Points
+from .jig import LEAST_GENERATOR_VOLTS
 from .samples import sine_amplitude
 from .sine import CYCLES
 
-# The least that a generator gives, and the half screen of a scope's finest range.
-_LEAST_DRIVE = 2e-3
+# The half screen of a scope's finest range.
 _LEAST_PEAK = 0.015
 # A sine this far below the slew rate is not distorted.
 _SLEW_SHARE = 0.25
@@ -40,7 +40,7 @@ class Sines:
 
     def level(self, hertz: float, gain: float) -> float:
         output = min(self.output, _SLEW_SHARE * self.slew / (math.pi * hertz))
-        return float(f"{max(min(self.drive, output / max(gain, 1e-12)), _LEAST_DRIVE):.3g}")
+        return float(f"{max(min(self.drive, output / max(gain, 1e-12)), LEAST_GENERATOR_VOLTS):.3g}")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ..drivers.roles import Window
 from ..drivers.waveform import Waveform
 from ..errors import PartFault
 from ..uncertainty import Beyond, Reading, expanded, magnitude, nominal, scatter, within
-from .capture import plot, pulse_response
+from .capture import LEAST_STEP, plot, pulse_response
 from .jig import Amplifier
 from .samples import Slope, crossing, level, straight_slope
 
@@ -24,23 +24,39 @@ _SMALL_STEP = 0.03
 _PEAK_ROUNDING = 0.015
 # Seconds by which the probes and cables of the two channels may differ.
 _SKEW = 3e-9
+# Of a slew rate. Vendors' models of fast op amps lose up to 6% in the jig's follower.
+_FEEDBACK_SHARE = 0.1
+# A pulse is made longer until the output gets there, and shorter until an edge fills enough of it.
+_MOST_WIDTHS, _LEAST_EDGE_SHARE, _SHORTEST_PULSE = 5, 0.03, 200e-9
 
 
 def slew_rate(amplifier: Amplifier, step: float, near: float) -> Reading:
-    """The slower of the two edges of an output step from zero, fitted from 25% to 75%."""
-    amplifier.wire()
-    width = 2.5 * step / near
-    for _ in range(3):
-        window = Window(-0.15 * step, 1.15 * step)
-        out, into = pulse_response(amplifier.dut, 0.0, step / amplifier.gain, width, 2.2 * width, window)
+    """The slower of the two edges of an output step, fitted from 25% to 75%.
+
+    The step rises from rest, or is centred on mid-supply where that would take it near the rail.
+    """
+    dut, start = amplifier.dut, amplifier.output_rest
+    if start + step > amplifier.rails[1] - amplifier.span / 5:
+        start = amplifier.mid_supply - step / 2
+    amplifier.wire(loop="jig.follower_2k")
+    low = amplifier.generator_rest() + (start - amplifier.output_rest) / amplifier.gain
+    high, width, trigger = low + step / amplifier.gain, 2.5 * step / near, None
+    if abs(high - low) < LEAST_STEP:
+        start, trigger = 0.0, 0.06 * step
+    window = Window(start - 0.15 * step, start + 1.15 * step, ac_coupled=trigger is not None)
+    for _ in range(_MOST_WIDTHS):
+        out, into = pulse_response(dut, low, high, width, 2.2 * width, window, trigger)
         base, top = level(out, out.start, -0.05 * width), level(out, 0.85 * width, 0.95 * width)
-        if top - base > 0.9 * step:
-            plot(amplifier.dut, "Large step", {"output": out, "input": into})
-            rising = [crossing(out, base + part * step, "rising") for part in (0.25, 0.75)]
-            falling = [crossing(out, base + part * step, "falling", width) for part in (0.75, 0.25)]
-            rates = [magnitude(straight_slope(out, *map(nominal, edge))) for edge in (rising, falling)]
-            return min(rates, key=nominal)
-        width *= 5
+        if top - base < 0.9 * step:
+            width *= 5
+            continue
+        rising = [nominal(crossing(out, base + part * step, "rising")) for part in (0.25, 0.75)]
+        falling = [nominal(crossing(out, base + part * step, "falling", width)) for part in (0.75, 0.25)]
+        edge = max(rising, falling, key=lambda times: times[1] - times[0])
+        if edge[1] - edge[0] > _LEAST_EDGE_SHARE * width or width <= _SHORTEST_PULSE:
+            plot(dut, "Large step", {"output": out, "input": into})
+            return magnitude(straight_slope(out, *edge)) * (1 + _feedback_doubt(amplifier, edge[1] - edge[0]))
+        width = max(width / 10, _SHORTEST_PULSE)
     raise PartFault(f"the output moved by {top - base:.3g} V, not by {step:g} V")
 
 
@@ -119,6 +135,13 @@ def edge_time(dut: Dut, rest: float, active: float, duration: float, output: Win
     return umath.sqrt((late - early) ** 2 - min(0.35 / out.bandwidth, 0.9 * nominal(late - early)) ** 2)
 
 
+def _feedback_doubt(amplifier: Amplifier, seconds: float) -> Reading:
+    """The share by which the lag of an op amp's feedback may bend an edge that is not much slower than it."""
+    dut = amplifier.dut
+    lag = nominal(dut.component("jig.load_2k") * dut.stray_farads("JIG_N")) * (amplifier.kind == "op_amp")
+    return within(min(lag / seconds, 1.0) * _FEEDBACK_SHARE)
+
+
 def _ends(wave: Waveform) -> tuple[float, float]:
     """The level at the start of a capture, and at its end."""
     first, last = wave.start, float(wave.times[-1])
@@ -143,8 +166,9 @@ def _overshoot(amplifier: Amplifier, relay: str, farads: Reading) -> tuple[Readi
     amplifier.wire(relay)
     duration = 5e-6 * math.sqrt(nominal(farads) / 1e-9)
     window = Window(-0.3 * _SMALL_STEP, 2.1 * _SMALL_STEP, ac_coupled=True)
+    rest = amplifier.generator_rest()
     out, into = pulse_response(
-        amplifier.dut, 0.0, _SMALL_STEP / amplifier.gain, 10 * duration, duration, window
+        amplifier.dut, rest, rest + _SMALL_STEP / amplifier.gain, 10 * duration, duration, window
     )
     plot(amplifier.dut, f"Small step into {nominal(farads) * 1e12:g} pF", {"output": out})
     before, after = _ends(out)

@@ -6,6 +6,7 @@ import pytest
 
 from pytest_formation.bench.dut import Dut
 from pytest_formation.datasheet.entry import Entry
+from pytest_formation.methods import budget
 from pytest_formation.methods.jig import Amplifier
 
 ANALOG_RAILS = ("AVEE", "AVCC")
@@ -14,7 +15,7 @@ FOLLOWERS = (*OP_AMPS, "share", "buffer")
 # What each buffer needs besides its own relay. In charge mode VSET also feeds the CV amplifier.
 _BESIDES = {
     "share": ("jig.sense_apart",),
-    "imax": ("jig.sense_apart", "imax.sense"),
+    "imax": ("jig.sense_apart",),
     "vint": ("jig.sense_apart", "vint.sense", "clamps_wide"),
     "vset": ("discharge",),
 }
@@ -40,7 +41,10 @@ def block_of(dut: Dut, entry: Entry) -> Amplifier:
     """The amplifier that an entry is about."""
     block = entry.spec.partition(".")[0]
     probe = ("probe.bus",) if block == "share" else () if block in OP_AMPS else ("probe.outputs",)
-    return replace(_in_jig(dut, entry, block), noise=_noise(dut, block), probe=probe)
+    tolerance = budget.bound(dut, f"{block}.gain_error") if block in ("pgia", "pgda") else 0.0
+    return replace(
+        _in_jig(dut, entry, block), noise=_noise(dut, block), probe=probe, gain_tolerance=tolerance
+    )
 
 
 def _in_jig(dut: Dut, entry: Entry, block: str) -> Amplifier:

@@ -1,7 +1,10 @@
 """Each analog block of the AD8452 as it sits in the load board's jig, for a case's conditions."""
 
+from dataclasses import replace
+
 from pytest_formation.bench.dut import Dut
 from pytest_formation.datasheet.entry import Entry
+from pytest_formation.methods import budget
 from pytest_formation.methods.jig import Amplifier
 
 ANALOG_RAILS = ("AVEE", "AVCC")
@@ -28,7 +31,10 @@ def block(dut: Dut, name: str, mode: str = "charge") -> Amplifier:
         gain = sign * dut.part.entry(f"{name}.gain").expected
         ohms = dut.part.entry(f"{name}.common_mode_impedance").expected
         relays = (name, *mode_relays(mode))
-        return Amplifier(dut, relays, "differential", gain, ANALOG_RAILS, probe=PROBES, common_mode_ohms=ohms)
+        amplifier = Amplifier(
+            dut, relays, "differential", gain, ANALOG_RAILS, probe=PROBES, common_mode_ohms=ohms
+        )
+        return replace(amplifier, gain_tolerance=budget.bound(dut, f"{name}.gain_error"))
     if name == "buffer":
         # In charge mode VSET also feeds the CV amplifier.
         return Amplifier(dut, ("buffer", "discharge"), "buffer", supplies=ANALOG_RAILS, probe=PROBES)

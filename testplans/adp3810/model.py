@@ -144,7 +144,6 @@ def _add_reference(circuit: Circuit, values: _Values, rails: Rails) -> float:
         series_ohms=fall / values.condition("reference.load_regulation", "load"),
         source=values["reference.load_current"],
         sink=0.2e-3,
-        fed_from="VCC",
     )
     error = (values.supply_change * line + 1) * volts - "VREF" + noise
     add_amplifier(circuit, "reference", error, "VREF", rails, stage)

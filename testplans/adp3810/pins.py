@@ -4,7 +4,7 @@ from pytest_formation.bench.dut import Dut
 from pytest_formation.datasheet.entry import Entry
 from pytest_formation.drivers.roles import Window
 from pytest_formation.errors import PartFault
-from pytest_formation.methods import leakage, search, steps
+from pytest_formation.methods import leakage, regulation, search, steps
 from pytest_formation.uncertainty import Reading, expanded, nominal
 
 # Across the 1 kΩ load: more than leakage gives, and less than the lowest supply allows.
@@ -36,21 +36,9 @@ def input_resistance(dut: Dut) -> Reading:
     return dut.force("VSENSE", volts, 100e-6).forced() / amps
 
 
-def draw(dut: Dut, pin: str, amps: float) -> Reading:
-    """Draw `amps` from an output, and give the current as measured.
-
-    The source aims at ground and limits there, so a weak output is never pulled below its rating.
-    """
-    source = dut.force(pin, 0.0, amps, allow_compliance=True)
-    drawn = -source.current()
-    if not source.in_compliance():
-        raise PartFault(f"{pin} gives {nominal(drawn) * 1e3:.3g} mA, not {amps * 1e3:g} mA")
-    return drawn
-
-
 def headroom(dut: Dut, pin: str, amps: float) -> Reading:
     """How far below VCC an output is while it gives `amps`."""
-    drawn = draw(dut, pin, amps)
+    drawn = regulation.draw(dut, pin, amps)
     volts = dut.volts("VCC", low=pin, expected=1.0)
     # An open path would read as no drop at all.
     from_ground = dut.rail_voltage("VCC") - dut.volts(pin, expected=dut.rails["VCC"])

@@ -67,7 +67,7 @@ def test_reference_rejection(dut, check):
 
 def test_reference_noise_density(dut, check):
     entry = dut.part.entry("reference.noise_pp")
-    reference = Amplifier(dut, ("probe.reference",), "differential")
+    reference = Amplifier(dut, ("probe.reference",), "differential", rest_volts=0.0)
     points = ac_curves.noise_density(reference, near=entry.expected / 100)
     curves.plot(dut, 6, "Reference noise", "Frequency / Hz", "Density / nV/√Hz", {"no load": points}, "xy")
     peak = noise.voltage_peak_to_peak(reference, near=entry.expected)

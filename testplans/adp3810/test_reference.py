@@ -6,8 +6,6 @@ from pytest_formation.methods import noise, regulation
 from pytest_formation.methods.jig import Amplifier
 from pytest_formation.uncertainty import nominal
 
-from . import pins
-
 
 @pytest.mark.spec("reference.voltage")
 def test_voltage(dut, record, shared):
@@ -22,7 +20,7 @@ def test_accuracy(dut, record, shared):
 @pytest.mark.spec("reference.load_regulation")
 def test_load_regulation(dut, entry, record, shared):
     unloaded, amps = shared(regulation.voltage, dut, "VREF"), entry.conditions["load"]
-    drawn = pins.draw(dut, "VREF", amps)
+    drawn = regulation.draw(dut, "VREF", amps)
     record((regulation.voltage(dut, "VREF") / unloaded - 1) * amps / drawn)
 
 
@@ -33,7 +31,7 @@ def test_line_regulation(dut, entry, record):
 
 @pytest.mark.spec("reference.noise_pp")
 def test_noise(dut, entry, record):
-    reference = Amplifier(dut, ("probe.reference",), "differential")
+    reference = Amplifier(dut, ("probe.reference",), "differential", rest_volts=0.0)
     record(noise.voltage_peak_to_peak(reference, near=entry.expected))
 
 

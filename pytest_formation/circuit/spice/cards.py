@@ -8,9 +8,7 @@ import numpy as np
 from ..signals import Segments, Signal, Sine
 from ..stamps import Floats
 
-# A resistor with these is a wire in one kind of analysis, and absent from the other.
-_WIRE_OHMS = 1e-3
-_OPEN_OHMS = 1e30
+WIRE_OHMS = 1e-4
 
 
 def conductances(rows: str, columns: str, siemens: Floats) -> Iterator[str]:
@@ -33,10 +31,9 @@ def capacitors(nodes: str, farads: Floats) -> Iterator[str]:
         yield f"C{nodes}{row}_{column} {nodes}{row} {nodes}{column} {float(-farads[row, column])!r}"
 
 
-def link(a: str, b: str, *, at_dc: bool) -> str:
-    """Joins two nodes for the operating point alone, or for the small signals alone."""
-    ohms = (_WIRE_OHMS, _OPEN_OHMS) if at_dc else (_OPEN_OHMS, _WIRE_OHMS)
-    return f"R{a}_{b} {a} {b} {ohms[0]} ac={ohms[1]} noisy=0"
+def signal_link(a: str, b: str) -> str:
+    """A wire for small signals, which the operating point does not see."""
+    return f"R{a}_{b} {a} {b} 1e30 ac={WIRE_OHMS} noisy=0"
 
 
 def change_of(signal: Signal, start: float, end: float) -> str:

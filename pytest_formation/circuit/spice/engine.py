@@ -5,49 +5,37 @@ hum, wander and settling act on the part as they do on any other.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ..engine import Engine, Moving, TransientRun
-from ..form import Form
+from ..form import Form, form
 from ..netlist import Circuit, johnson_density
 from ..signals import Sine
 from ..small_signal import Phasors, noise_gains, over_aperture
-from ..solver import NoSolution
+from ..solver import NoSolution, Solver
 from ..stamps import Flags, Floats
 from ..system import System
 from ..walk import walk
 from . import cards
-from .ngspice import Ngspice
-from .tangent import norton_cards, tangent_of
+from .socket import Socket
+from .tangent import Norton, Tangent, norton_of, tangent_of
 from .transient import SpiceTransient
 
 _MOST_REGIONS = 12
 _ON_CORNER_VOLTS = 1e-9
 # Corners may turn without another run of ngspice, if they move no pin further than this.
 _SAME_VOLTS = 1e-7
-# An open input has no operating point that ngspice finds, so it rests on the middle of the supply.
-_OPEN_SIEMENS, _RESTING_SIEMENS = 1e-9, 1e-5
+_STEADY_SUPPLY_VOLTS = 0.1
+# An amplifier with open inputs has no operating point that ngspice finds, so it rests as a follower.
+_OPEN_SIEMENS, _RESTING_SIEMENS = 2e-8, 1e-5
 # No part slews or clips on a sine that moves its pins less than this.
 _SMALL_VOLTS = 2e-3
 _NOISE_SWEEP = "dec 5 1e-3 1e8"
 # A meter's reading takes the part's noise for white and 1/f, fitted at these frequencies.
 _FITTED_HERTZ = np.array([1.0, 100.0])
-
-
-@dataclass(frozen=True)
-class Socket:
-    """Where the subcircuit sits."""
-
-    ngspice: Ngspice
-    # The net of each of its nodes.
-    nets: tuple[str, ...]
-    inputs: tuple[str, ...]
-    # The lowest and the highest supply, and the volts between them below which a model is not valid.
-    supplies: tuple[str, str]
-    least_volts: float
 
 
 class SpiceEngine(Engine):
@@ -58,8 +46,14 @@ class SpiceEngine(Engine):
         self._circuit, self._socket, self._celsius = circuit, socket, celsius
         # The equations without the part, while it is powered.
         self._bench: System | None = None
-        self._dc_cards: list[str] = []
+        self._tangent: Tangent | None = None
+        self._norton = Norton(np.zeros(0), np.zeros((0, 0)))
         self._slow_noise: dict[object, Floats] = {}
+
+    def start_from(self, other: Solver) -> None:
+        super().start_from(other)
+        if isinstance(other, SpiceEngine):
+            self._tangent = other._tangent
 
     def response(self, name: str, hertz: float) -> Phasors:
         if self.operating_point()._bench is None:
@@ -98,7 +92,10 @@ class SpiceEngine(Engine):
         # It hardly depends on the levels, so one run serves all the readings on one wiring.
         key = self.setting, self.passed.tobytes(), tuple(value.terms.items())
         if key not in self._slow_noise:
-            self._slow_noise[key] = self._noise_of(value, _FITTED_HERTZ)
+            self._slow_noise[key] = np.zeros(len(_FITTED_HERTZ))
+            # The reading has its operating point, and can do without the part's noise.
+            with suppress(NoSolution):
+                self._slow_noise[key] = self._noise_of(value, _FITTED_HERTZ)
         (low, high), (at_low, at_high) = _FITTED_HERTZ, self._slow_noise[key]
         flicker = max(at_low - at_high, 0.0) / (1 / low - 1 / high)
         return math.sqrt(of_bench**2 + over_aperture(max(at_high - flicker / high, 0.0), flicker, aperture))
@@ -123,25 +120,50 @@ class SpiceEngine(Engine):
         self._leave_out_part()
         super()._solve_dc()
         low, high = map(self.read, self._socket.supplies)
-        if high - low >= self._socket.least_volts:
+        if high - low < self._socket.least_volts:
+            self._tangent = None
+            return
+        bench = self._with_inputs_resting((low + high) / 2)
+        for passed in self._first_regions(bench):
             try:
-                self._solve_with_part(self._with_inputs_resting((low + high) / 2))
+                self._solve_with_part(bench, passed)
             except NoSolution as error:
                 self.unsolved = error
+            else:
+                self.unsolved = None
+                return
+
+    def _first_regions(self, bench: System) -> Iterator[Flags]:
+        """That of the empty socket, after any in which the part as it last was takes a source to its limit.
+
+        A regulator that folds back has a second solution under such a load, which a real one does not reach.
+        """
+        if (last := self._tangent) is not None:
+            found = walk(last.loading(bench, self._pins()), self.point, self.passed, self.inputs, self.at_dc)
+            supplies = bench.vectors([form(net) for net in self._socket.supplies])
+            if (
+                found
+                and (found[1] != self.passed).sum() == 1
+                and np.abs(supplies @ (found[0] - self.point)).max() < _STEADY_SUPPLY_VOLTS
+            ):
+                yield found[1]
+        yield self.passed
 
     def _leave_out_part(self) -> None:
         _ = self.system
         self._system, self._bench, self.unsolved = self._system_for(self.setting), None, None
+        self.is_linearised = False
 
-    def _solve_with_part(self, bench: System) -> None:
+    def _solve_with_part(self, bench: System, passed: Flags) -> None:
         """ngspice sees each source and diode of the bench in one region, which is changed here if need be."""
-        passed, pins, tried = self.passed, self._pins(), set[bytes]()
+        pins, tried = self._pins(), set[bytes]()
         started = bench.guards @ self.point
         while passed.tobytes() not in tried and len(tried) < _MOST_REGIONS:
             tried.add(passed.tobytes())
-            circuit = [*norton_cards(bench.matrix(passed), self.inputs, pins), self._temperature()]
-            tangent = tangent_of(self._socket.ngspice, circuit, pins.shape[1])
-            system = bench.loaded(pins, tangent.siemens, tangent.amps - tangent.siemens @ tangent.volts)
+            norton = norton_of(bench.matrix(passed), self.inputs, pins)
+            circuit = [*norton.cards(), self._temperature()]
+            tangent = tangent_of(self._socket, circuit, from_last=len(tried) > 1)
+            system = tangent.loading(bench, pins)
             held = walk(system, self.point, passed, self.inputs, np.zeros_like(passed))
             if held is None:
                 break
@@ -149,7 +171,7 @@ class SpiceEngine(Engine):
             free = held if outside.max(initial=0.0) <= _ON_CORNER_VOLTS else self._turned(system, held, pins)
             if free is not None:
                 self._system, self._bench, (self.point, self.passed) = system, bench, free
-                self._dc_cards = circuit
+                self._norton, self._tangent, self.is_linearised = norton, tangent, True
                 return
             # The corner that comes first on the way from the empty socket's solution.
             inside = np.maximum(np.where(passed, started, -started), 0.0)
@@ -170,14 +192,17 @@ class SpiceEngine(Engine):
         moved = math.inf if free is None else np.abs(pins.T @ (free[0] - held[0])[: system.size]).max()
         return free if moved < _SAME_VOLTS else None
 
-    def _with_inputs_resting(self, volts: float) -> System:
-        bench, pins = self.system, self._pins()
-        matrix = self.region.matrix
-        is_input = np.array([net in self._socket.inputs for net in self._socket.nets])
-        is_alone = (pins.T @ pins).sum(axis=0) == 1
-        is_open = np.abs(pins.T @ matrix[:, : bench.size]).max(axis=1) < _OPEN_SIEMENS
-        resting = _RESTING_SIEMENS * (is_input & is_alone & is_open)
-        return bench.loaded(pins, np.diag(resting), -resting * volts) if resting.any() else bench
+    def _with_inputs_resting(self, middle: float) -> System:
+        bench, pins, nets = self.system, self._pins(), self._socket.nets
+        is_open = norton_of(self.region.matrix, self.inputs, pins).siemens.diagonal() < _OPEN_SIEMENS
+        siemens, amps = np.zeros((len(nets), len(nets))), np.zeros(len(nets))
+        for at in np.flatnonzero(is_open & np.isin(nets, list(self._socket.inputs))):
+            siemens[at, at] = _RESTING_SIEMENS
+            if (output := self._socket.inputs[nets[at]]) in nets:
+                siemens[at, nets.index(output)] = -_RESTING_SIEMENS
+            else:
+                amps[at] = -_RESTING_SIEMENS * middle
+        return bench.loaded(pins, siemens, amps) if siemens.any() else bench
 
     def _pins(self) -> Floats:
         """A column for each node of the subcircuit, which marks the unknown that it is on."""
@@ -191,14 +216,16 @@ class SpiceEngine(Engine):
     def _small_signal_cards(self) -> list[str]:
         """The operating point is found as before, and then the whole bench takes its equivalent's place."""
         size, pins = self.system.size, self._pins()
+        siemens = self._bench_matrix()[:, :size] - pins @ self._norton.siemens @ pins.T
         return [
-            *self._dc_cards,
+            *self._norton.cards(),
+            self._temperature(),
             self._socket.ngspice.instance([f"p{pin}" for pin in range(pins.shape[1])]),
             *(
-                cards.link(f"p{pin}", f"n{net.argmax()}" if net.any() else "0", at_dc=False)
+                cards.signal_link(f"p{pin}", f"n{net.argmax()}" if net.any() else "0")
                 for pin, net in enumerate(pins.T)
             ),
-            *cards.conductances("n", "n", self._bench_matrix()[:, :size]),
+            *cards.conductances("n", "n", siemens),
             *cards.capacitors("n", self.system.capacitance),
             "Vu0 u0 0 dc 0 ac 1",
         ]

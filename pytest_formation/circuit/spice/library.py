@@ -119,11 +119,24 @@ def read_subcircuit(path: Path, name: str = "") -> Subcircuit:
     nodes = tuple(_before_parameters(block[0].text).split()[2:])
     # ngspice would take a node of that name for its own ground.
     own_ground = block if "gnd" in map(str.casefold, nodes) else []
-    lines = (
+    lines = [
         re.sub(r"(?i)\bgnd\b", "gnd_pin", each.text) if each in own_ground else each.text for each in needed
-    )
+    ]
+    lines = _with_quiet_resistors(lines)
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in library.files))
     return Subcircuit(_name_of(block), nodes, tuple(lines), path, f"sha256:{digest.hexdigest()}")
+
+
+def _with_quiet_resistors(lines: list[str]) -> list[str]:
+    """PSpice silences a resistor by putting it at absolute zero, and LTspice by a word of its own."""
+    cold = (re.match(r"(?i)\.model\s+(\S+)\s+res?\b.*t_abs\s*=\s*-27[23]", line) for line in lines)
+    quiet = {"noiseless", *(found[1].casefold() for found in cold if found)}
+    return [
+        re.sub(r"(?i)\snoiseless\b", "", line) + " noisy=0"
+        if line[0] in "rR" and not quiet.isdisjoint(line.casefold().split()[3:])
+        else line
+        for line in lines
+    ]
 
 
 def _main_one(library: _Library, path: Path) -> str:

@@ -5,7 +5,8 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -24,23 +25,32 @@ Plot: TypeAlias = dict[str, NDArray[Any]]
 
 # Seconds for one operating point, which takes a tenth of one on the largest models, and for one transient.
 POINT_SECONDS, TRANSIENT_SECONDS = 5.0, 30.0
-# Each is tried in turn. The first resolves picoamperes and nanovolts, and not every model converges with it.
+_TIGHT = "reltol=1e-6 vntol=1e-8 gmin=1e-15 pivtol=1e-30 itl1=200"
+_EASY = "reltol=1e-4 abstol=1e-10 gmin=1e-14 pivtol=1e-30"
+_DAMPED = "nodedamping itl1=1000 itl2=200"
+# Whether a model converges depends on little things, so each of these is tried. The tight ones resolve
+# picoamperes and nanovolts, and the empty one is ngspice's own.
 _POINT_OPTIONS = (
-    "reltol=1e-6 vntol=1e-8 abstol=1e-12 gmin=1e-15 itl1=200",
-    "reltol=1e-4 abstol=1e-10 gmin=1e-14 itl1=500",
-    "abstol=1e-9 itl1=500",
+    _TIGHT,
+    f"{_TIGHT} pivrel=1",
+    f"{_TIGHT} abstol=1e-9 pivrel=0.5",
+    "",
+    f"{_EASY} {_DAMPED}",
+    "itl2=500",
 )
 _TRANSIENT_OPTIONS = (
-    "reltol=1e-4 abstol=1e-10 gmin=1e-14 itl1=500 itl4=100 method=gear",
-    "abstol=1e-9 vntol=1e-5 itl1=500 itl4=100 method=gear",
+    *(f"{each} itl4=100 method=gear" for each in (_EASY, f"{_EASY} pivrel=1", "", _DAMPED)),
     "abstol=1e-8 vntol=1e-4 itl1=500 itl4=100",
 )
 # A model that has hung this often is not waited for again.
 _MOST_HANGS = 2
+# Options that have failed so much more often than they have worked go to the back.
+_PATIENCE = 2
 _RESULTS_KEPT = 256
 _REFUSED = re.compile(
     r"error|unknown subckt|unable to find definition|can't find model|undefined", re.IGNORECASE
 )
+_MOSFET_FLICKER = re.compile(r"(?i)^(\.model\s+\S+\s+[np]mos\b.*)\bkf\s*=\s*[^\s,)]+")
 _FAILED = re.compile(r"aborted|too small|interrupted", re.IGNORECASE)
 
 
@@ -53,40 +63,76 @@ class Ngspice:
                 "install it, as with `apt-get install ngspice`"
             )
         self._program, self._hangs = program, 0
+        self._failed_more: Counter[tuple[str, bool]] = Counter()
+        self._last_point: Plot = {}
         self._remembered = lru_cache(_RESULTS_KEPT)(self._first_that_converges)
+        self._lines: Sequence[str] = subcircuit.lines
         self._check_readable()
+        # Before it had NLEV, ngspice took a MOSFET's KF in another unit, which gave millivolts of noise.
+        quiet = [_MOSFET_FLICKER.sub(r"\1", line) for line in self._lines]
+        self.drops_flicker = quiet != list(self._lines) and not self._knows_noise_level()
+        self._lines = quiet if self.drops_flicker else self._lines
 
     def instance(self, nodes: Sequence[str]) -> str:
         return f"Xpart {' '.join(nodes)} {self.subcircuit.name}"
 
-    def analyse(self, circuit: Sequence[str], analysis: str, vectors: Sequence[str]) -> list[Plot]:
-        """The analysis's plots, last first. A small-signal one has its operating point among them."""
-        found = self._remembered("\n".join(circuit), analysis, " ".join(vectors))
+    def analyse(
+        self,
+        circuit: Sequence[str],
+        analysis: str,
+        vectors: Sequence[str],
+        *,
+        from_last: bool = True,
+        is_likely: Callable[[Plot], bool] = bool,
+    ) -> list[Plot]:
+        """The analysis's plot. That of an AC analysis is followed by its operating point, with every node.
+
+        With `from_last`, ngspice first starts from the last such point. Otherwise that is its second try.
+        A model may have several solutions, and one that `is_likely` refuses is taken only if no other is found.
+        """
+        found = self._remembered("\n".join(circuit), analysis, " ".join(vectors), from_last, is_likely)
         if isinstance(found, str):
             raise NoSolution(f"the model {self.subcircuit.name} does not converge in ngspice: {found}")
+        self._last_point = found[1] if found[1:] else self._last_point
         return found
 
-    def _first_that_converges(self, circuit: str, analysis: str, vectors: str) -> list[Plot] | str:
+    def _first_that_converges(
+        self, circuit: str, analysis: str, vectors: str, from_last: bool, is_likely: Callable[[Plot], bool]
+    ) -> list[Plot] | str:
         is_transient = analysis.startswith("tran")
         seconds = TRANSIENT_SECONDS if is_transient else POINT_SECONDS
         # The last resort of an operating point is a transient, which may never end, or end far from rest.
         commands = ["optran 1 1 1 0 0 0", analysis, *["setplot previous"] * analysis.startswith("noise")]
         commands += [f"write plots.raw {vectors}"]
-        commands += ["setplot previous", f"write plots.raw {vectors}"] * analysis.startswith("ac")
-        for options in _TRANSIENT_OPTIONS if is_transient else _POINT_OPTIONS:
+        commands += ["setplot previous", "write plots.raw"] * analysis.startswith("ac")
+        nodesets = [
+            f".nodeset {name}={float(volts[0])!r}"
+            for name, volts in self._last_point.items()
+            if re.fullmatch(r"v\((xpart\.[\w.]+|[pq]\d+)\)", name)
+        ]
+        first, *others = _TRANSIENT_OPTIONS if is_transient else _POINT_OPTIONS
+        tries = [(first, from_last), (first, not from_last), *((options, False) for options in others)]
+        unlikely: list[Plot] = []
+        for options, is_warm in sorted(tries, key=lambda each: self._failed_more[each] > _PATIENCE):
             if self._hangs >= _MOST_HANGS:
                 return "it has hung before"
+            if is_warm and not nodesets:
+                continue
             try:
-                said, plots = self._run(
-                    [circuit, f".options keepopinfo pivtol=1e-30 {options}"], commands, seconds
-                )
+                settings = [f".options keepopinfo {options}", *nodesets * is_warm]
+                said, plots = self._run([circuit, *settings], commands, seconds)
             except subprocess.TimeoutExpired:
                 self._hangs += 1
                 return f"it gave no answer in {seconds:g} s"
             is_finite = all(np.isfinite(each).all() for plot in plots for each in plot.values())
-            if plots and is_finite and not _FAILED.search(said):
+            has_converged = bool(plots) and is_finite and not _FAILED.search(said)
+            self._failed_more[options, is_warm] += -1 if has_converged else 1
+            if has_converged and is_likely(plots[-1]):
                 return plots
-        return "its transient breaks off" if "too small" in said else "it has no operating point here"
+            unlikely = unlikely or plots * has_converged
+        return unlikely or (
+            "its transient breaks off" if "too small" in said else "it has no operating point here"
+        )
 
     def _check_readable(self) -> None:
         nodes = [f"p{index}" for index in range(len(self.subcircuit.nodes))]
@@ -101,9 +147,13 @@ class Ngspice:
             cause = " ".join(lines[first:][:3] if first is not None else lines[-2:])[:300]
             raise InputError(f"{self.subcircuit.path}: ngspice cannot read {self.subcircuit.name}: {cause}")
 
+    def _knows_noise_level(self) -> bool:
+        circuit = ["Mtry d d 0 0 try_nlev", "Rtry d 0 1", ".model try_nlev nmos(nlev=2)"]
+        return "(nlev)" not in self._run(circuit, [], POINT_SECONDS)[0]
+
     def _run(self, circuit: Sequence[str], commands: Sequence[str], seconds: float) -> tuple[str, list[Plot]]:
         control = [".control", "set num_threads=1", "set appendwrite", "set filetype=binary", *commands]
-        deck = ["bench", *self.subcircuit.lines, *circuit, *control, "quit", ".endc", ".end", ""]
+        deck = ["bench", *self._lines, *circuit, *control, "quit", ".endc", ".end", ""]
         with TemporaryDirectory() as folder:
             Path(folder, "bench.cir").write_text("\n".join(deck), encoding="ascii")
             # -n leaves out the user's start-up file.

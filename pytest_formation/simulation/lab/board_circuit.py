@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ...circuit.blocks import Rails, add_bias_current, clamp
+from ...circuit.blocks import Rails, add_bias_current, add_sinking, clamp
 from ...circuit.form import across, form
 from ...circuit.netlist import Circuit
 from ...datasheet.entry import ROOM_CELSIUS
@@ -35,11 +35,11 @@ def add_board(
     for name, amplifier in file.amplifiers.items():
         offset = amplifier.offset * chance.fixed(f"{name}/offset") * helper_errors
         gain = amplifier.gain * spread(name, amplifier.tolerance)
-        _add_amplifier(circuit, name, amplifier, gain, offset, net)
+        rails = Rails(net(amplifier.rails[0]), net(amplifier.rails[1]), alive=form(1.0))
+        _add_amplifier(circuit, name, amplifier, gain, offset, rails, net)
         if helper_errors:
             bias = amplifier.bias * chance.fixed(f"{name}/bias")
             half = amplifier.offset_current * chance.fixed(f"{name}/offset current") / 2
-            rails = Rails(net(amplifier.rails[0]), net(amplifier.rails[1]), alive=form(1.0))
             for pin, amps in ((amplifier.plus, bias + half), (amplifier.minus, bias - half)):
                 if amps and pin != GROUND:
                     add_bias_current(circuit, net(pin), amps, rails)
@@ -54,6 +54,7 @@ def _add_amplifier(
     amplifier: HelperAmplifier,
     gain: float,
     offset: float,
+    rails: Rails,
     net: Callable[[str], str],
 ) -> None:
     stage = f"{name}.stage"
@@ -61,7 +62,11 @@ def _add_amplifier(
     circuit.current(GROUND, stage, difference + circuit.noise(amplifier.noise, amplifier.noise_corner))
     circuit.resistor(stage, GROUND, gain)
     circuit.capacitor(stage, GROUND, 1 / (2 * math.pi * amplifier.bandwidth * gain))
-    low, high = (form(net(rail)) for rail in amplifier.rails)
-    clamp(circuit, stage, low + amplifier.headroom, high - amplifier.headroom)
-    circuit.current(GROUND, net(amplifier.output), across(stage, net(amplifier.output)) / amplifier.ohms)
+    clamp(
+        circuit, stage, form(rails.negative) + amplifier.headroom, form(rails.positive) - amplifier.headroom
+    )
+    amps = across(stage, net(amplifier.output)) / amplifier.ohms
+    circuit.current(rails.positive if amplifier.drives_power else GROUND, net(amplifier.output), amps)
+    if amplifier.drives_power:
+        add_sinking(circuit, rails, amps)
     circuit.optional.add(stage)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from ...circuit.form import GROUND
 from ...circuit.netlist import Circuit
-from ...circuit.spice.engine import Socket, SpiceEngine
+from ...circuit.spice.engine import SpiceEngine
 from ...circuit.spice.library import Subcircuit, read_subcircuit
 from ...circuit.spice.ngspice import Ngspice
+from ...circuit.spice.socket import Socket
 from ...datasheet.part import ModelChoice, Part
 from ...errors import InputError, nearest
 from ...loadboard.board import Board
@@ -43,14 +44,21 @@ class SpicePart:
         subcircuit = read_subcircuit(choice.path, choice.subcircuit)
         self._pins = pins_of(subcircuit, list(part.pins), choice.pins)
         nets = tuple(f"model.{at}" if pin == UNCONNECTED else pin for at, pin in enumerate(self._pins))
-        joins = (pair for relay in board.relays.values() for pair in relay.joins)
-        inputs = tuple(pin for net, pin in joins if net in ("JIG_P", "JIG_N"))
-        self._socket = Socket(Ngspice(subcircuit), nets, inputs, *_supplies(part))
+        inputs: dict[str, str | None] = {}
+        for joins in (dict(relay.joins) for relay in board.relays.values()):
+            rests = {"JIG_P": None, "JIG_N": joins.get("JIG_OUT")}
+            inputs |= {joins[net]: rest for net, rest in rests.items() if net in joins}
+        outputs = frozenset(pin for net, pin in board.contacts if net == "JIG_OUT")
+        self._socket = Socket(Ngspice(subcircuit), nets, inputs, outputs, *_supplies(part))
 
     def __str__(self) -> str:
         """As a run records it."""
         model = self._socket.ngspice.subcircuit
-        return f"{model.name} of {model.path.name} on {','.join(self._pins)} ({model.checksum})"
+        remark = (
+            ", without its MOSFETs' 1/f noise, which this ngspice gets wrong"
+            * self._socket.ngspice.drops_flicker
+        )
+        return f"{model.name} of {model.path.name} on {','.join(self._pins)} ({model.checksum}){remark}"
 
     def build(self, circuit: Circuit, specimen: Specimen, celsius: float) -> None:
         """All of the part but the subcircuit: its protection diodes, which macromodels lack."""
@@ -76,9 +84,9 @@ class SpicePart:
 
 
 def pins_of(model: Subcircuit, pins: Sequence[str], stated: Sequence[str]) -> tuple[str, ...]:
-    """The part's pin on each node of the model: as stated, or by the nodes' names, or as op amps have them."""
+    """The part's pin on each node of the model: as stated, by the nodes' names, or as op amps have them."""
     about = f"{model.name} has {len(model.nodes)} nodes ({' '.join(model.nodes)})"
-    remedy = f"name the pin on each, in order, with --sim-pins or sim_pins; {UNCONNECTED} leaves one open"
+    remedy = f"name its pins in that order with --sim-pins or sim_pins; {UNCONNECTED} leaves one open"
     if not stated:
         named = [_pin_called(node, pins) for node in model.nodes]
         if all(named) and len(set(named)) == len(named):

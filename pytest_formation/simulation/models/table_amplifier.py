@@ -1,13 +1,15 @@
 """A model amplifier whose faults are a specimen's values for one section of the table.
 
-It reads the entries `PREFIX.offset`, `offset_drift`, `bias`, `bias_over_temperature`, `input_range`,
-`input_range_over_temperature`, `swing`, `swing_over_temperature`, `output_impedance`, `load_capacitance`,
-`short_circuit`, `open_loop_gain`, `gain`, `cmrr`, `psrr`, `noise`, `noise_pp`, `current_noise`,
-`current_noise_pp`, `gain_bandwidth`, `bandwidth` and `slew`. What the table lacks is ideal or ordinary.
+It reads the entries `PREFIX.offset`, `offset_drift`, `bias`, `bias_over_temperature`, `offset_current`,
+`input_range`, `input_range_over_temperature`, `swing`, `swing_over_temperature`, `output_impedance`,
+`load_capacitance`, `short_circuit`, `open_loop_gain`, `gain`, `cmrr`, `psrr`, `noise`, `noise_pp`,
+`current_noise`, `current_noise_pp`, `gain_bandwidth`, `bandwidth` and `slew`.
+What the table lacks is ideal or ordinary.
 """
 
 import math
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 from ...circuit import sizing
@@ -74,8 +76,28 @@ class TableAmplifier:
 
     def supply_change(self) -> Form:
         """How far the rails are from the span at which offsets are true."""
+        low, high = self._usual_rails
+        return self.rails.span - (high - low)
+
+    def centre(self) -> Form:
+        """The level of the inputs and the output at which the offset is true.
+
+        On the first supply set that is ground if it lies inside the supply, and else the middle. A part can
+        tell it only from its rails, unless it has a ground pin between them.
+        """
+        low, high = self._usual_rails
+        if self._has_own_ground:
+            return form(0.0)
+        return (form(self.rails.negative) + self.rails.positive - (low + high) * (low < 0 < high)) / 2
+
+    @property
+    def _usual_rails(self) -> tuple[float, float]:
         usual = self.specimen.part.supply_set()
-        return self.rails.span - (usual.get(self.rails.positive, 0.0) - usual.get(self.rails.negative, 0.0))
+        return usual.get(self.rails.negative, 0.0), usual.get(self.rails.positive, 0.0)
+
+    @property
+    def _has_own_ground(self) -> bool:
+        return bool(self.specimen.part.grounds) and self._usual_rails[0] < 0 < self._usual_rails[1]
 
     def noise(self, suffix: str = "noise", peak_suffix: str = "") -> Form:
         peak_suffix = peak_suffix or f"{suffix}_pp"
@@ -96,13 +118,16 @@ class TableAmplifier:
         return self.noise("current_noise") + amps
 
     def add_inputs(self, *pins: str) -> None:
-        for pin in pins:
-            add_bias_current(self.circuit, pin, self.bias(), self.rails)
+        """Of two, the first draws the offset current more than the second."""
+        half = self.value("offset_current") / 2 if len(pins) == 2 else 0.0
+        for pin, more in zip(pins, cycle((half, -half))):
+            add_bias_current(self.circuit, pin, self.bias() + more, self.rails)
 
     def range(self, suffix: str) -> tuple[Form, Form]:
         """Both ends of a range at this temperature."""
         if not self.has(suffix):
-            return form(self.rails.negative) + 1.0, form(self.rails.positive) - 1.0
+            room = min(1.0, (self._usual_rails[1] - self._usual_rails[0]) / 8)
+            return form(self.rails.negative) + room, form(self.rails.positive) - room
         low, high = self.specimen.range(self.spec(suffix))
         if not self.has(f"{suffix}_over_temperature"):
             return low, high
@@ -130,10 +155,15 @@ class TableAmplifier:
             unity_hertz = sizing.unity_for_bandwidth(self.value("bandwidth"), self.ringing() * PROBED_FARADS)
         unity_hertz = unity_hertz or self.value("gain_bandwidth", 1e6)
         ohms, amps = self.ringing() / (2 * math.pi * unity_hertz), self.value("short_circuit", 0.04)
+        if self.has("short_circuit") and not self.has("load_capacitance"):
+            # Or on a low supply the resistance, and not the limit, would set that current.
+            ohms = min(ohms, (self._usual_rails[1] - self._usual_rails[0]) / 4 / amps)
         low, high = self.range("swing")
         stage = Stage(
             unity_hertz, low, high, slew=self.value("slew", math.inf), ohms=ohms, source=amps, sink=amps
         )
+        if not self._has_own_ground:
+            stage = replace(stage, compensated_to=self.rails.negative)
         if self.has("output_impedance"):
             closed_loop, hertz = (
                 self.value("output_impedance"),
@@ -158,17 +188,20 @@ class TableAmplifier:
             )
         return replace(stage, **changes)
 
+    def input_error(self, name: str, plus: FormLike, minus: FormLike) -> Form:
+        """All its faults that act as a voltage in series with the plus input."""
+        leak, common = self.ratio("cmrr"), (form(plus) + minus) / 2
+        if self.has("gain"):
+            # A buffer's loop is closed inside it, so its gain error and its common-mode error are one thing.
+            leak = self.specimen.follow(self.spec("gain"), 1 + leak) - 1
+        error = (common - self.centre()) * leak + self.range_error(name, plus)
+        return error + self.offset() + self.supply_change() * self.ratio("psrr") + self.noise()
+
     def add(
         self, name: str, plus: FormLike, minus: FormLike, output: str, stage: Stage | None = None
     ) -> None:
         """The amplifier itself; a buffer has its output for `minus`. Its pins' currents are `add_inputs`."""
         stage = stage or self.stage()
-        # In a follower the common-mode error and the gain error are one thing.
-        gain_error = self.ratio("cmrr")
-        if self.has("gain"):
-            gain_error = self.specimen.follow(self.spec("gain"), 1 + gain_error) - 1
-        error = (
-            across(plus, minus) + form(plus) * (gain_error + 1 / stage.gain) + self.range_error(name, plus)
-        )
-        error += self.offset() + self.supply_change() * self.ratio("psrr") + self.noise()
+        # With no input the output is at the centre, wherever ground is.
+        error = across(plus, minus) + self.centre() / stage.gain + self.input_error(name, plus, minus)
         add_amplifier(self.circuit, name, error, output, self.rails, stage)

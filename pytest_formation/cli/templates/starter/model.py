@@ -6,8 +6,8 @@ from pytest_formation.simulation.table_amplifier import TableAmplifier
 
 
 def build(circuit: Circuit, specimen: Specimen, celsius: float) -> None:
-    # It comes alive as its supply rises from 2 V to 3 V.
-    rails = Rails("VEE", "VCC", alive=circuit.clipped("alive", across("VCC", "VEE") - 2, 0, 1))
+    # It comes alive as its supply rises from 1 V to 1.5 V.
+    rails = Rails("VEE", "VCC", alive=circuit.clipped("alive", (across("VCC", "VEE") - 1) * 2, 0, 1))
     circuit.current("VCC", "VEE", rails.alive * specimen["supply.current"])
     for pin in ("INP", "INN", "OUT"):
         add_protection(circuit, pin, rails)

@@ -6,7 +6,7 @@ from pytest_formation.methods.jig import Amplifier
 
 @pytest.fixture
 def amp(dut):
-    return Amplifier(dut, relays=("amp",))
+    return Amplifier(dut, relays=("amp", "off_matrix"))
 
 
 @pytest.mark.spec("amp.offset")
