@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 from ..clock import Clock
 from ..drivers.roles import Aperture
 from ..loadboard.board import Board, low_side
-from ..loadboard.file import at_socket
+from ..loadboard.file import at_source
 from ..loadboard.routing import Router
 from ..station.qualification import Qualification
 from ..uncertainty import Reading, SharedErrors, expanded, nominal, within
@@ -90,7 +90,7 @@ class Paths:
 
     def rail_drop(self, pin: str) -> Reading:
         """On the way from a rail's source to its pin and back."""
-        is_switched = (pin, at_socket(pin)) in self._board.contacts
+        is_switched = (at_source(pin), pin) in self._board.contacts
         return self.ground_drop() + self._errors.within(pin, self._contact.ohms * _RETURN_AMPS * is_switched)
 
     def leakage(self, net: str, volts: float, span: float) -> Reading:

@@ -14,7 +14,7 @@ from .ratings import Driven, Guard
 
 # A rail is read back briefly, so with all of the hum. This finds a short or an interlock, and no small error.
 _SLACK_VOLTS, _SLACK_SHARE = 0.02, 0.002
-_FILTER_SECONDS = 20 * FILTER_OHMS * FILTER_FARADS
+_FILTER_SECONDS = 10 * FILTER_OHMS * FILTER_FARADS
 
 
 class SupplyFault(PartFault):
@@ -28,6 +28,7 @@ class Power:
         self._limits = {rail.pin: rail.current_limit for rail in board.part.rails}
         # What each rail is set to; None while the supplies are off.
         self.levels: dict[str, float] | None = None
+        self._is_filtered = False
 
     @property
     def ports(self) -> list[str]:
@@ -41,13 +42,11 @@ class Power:
         steps = self._steps(wanted, pins)
         if self.levels is None:
             self._turn_on()
-        before = dict(self.levels or {})
+        before, self._is_filtered = dict(self.levels or {}), is_filtered
         for pin in steps:
             self._set(pin, wanted[pin])
-        farads = {pin: self._farads(pin) + FILTER_FARADS * is_filtered for pin in steps}
-        charging = (farads[pin] * abs(wanted[pin] - before[pin]) / self._limits[pin] for pin in steps)
-        # The part takes some of the current that would charge its decoupling.
-        self._rack.clock.sleep(2 * max(charging, default=0.0) + _FILTER_SECONDS * is_filtered)
+        charging = (self._charging_time(pin, self._farads(pin), wanted[pin] - before[pin]) for pin in steps)
+        self._rack.clock.sleep(max(charging, default=0.0))
         try:
             for pin in self._limits if steps else ():
                 self._read_back(pin, wanted[pin], moved=pin in steps)
@@ -146,7 +145,14 @@ class Power:
     def _set(self, pin: str, volts: float) -> None:
         assert self.levels is not None
         self._source(pin).force_voltage(volts * self._board.rail_port(pin)[1] + 0.0, self._limits[pin])
-        self.levels[pin] = volts
+        change, self.levels[pin] = volts - self.levels[pin], volts
+        if self._is_filtered and change:
+            # Before the next rail moves, or their order would be lost.
+            self._rack.clock.sleep(self._charging_time(pin, FILTER_FARADS, change) + _FILTER_SECONDS)
+
+    def _charging_time(self, pin: str, farads: float, volts: float) -> float:
+        """The part takes some of the current that would charge a capacitor."""
+        return 2 * farads * abs(volts) / self._limits[pin]
 
 
 def _misses(source: VoltageSource, volts: float) -> float | None:

@@ -10,7 +10,7 @@ from typing import Literal
 from ..datasheet.part import Part
 from ..errors import InputError, WiringError, nearest
 from ..parts import all_parts
-from .file import BoardFile, Pair, RelayData, read_board_file, with_rail_filter
+from .file import BoardFile, Pair, RelayData, at_source, read_board_file, with_rail_filter
 
 GROUND = "GND"
 DEFAULT_BOARD = "board"
@@ -159,7 +159,7 @@ class Board:
     def rail_port(self, pin: str) -> tuple[str, int]:
         """The port that powers a rail, and its polarity: -1 where its low side is the rail."""
         for lead, net in self.file.wired.items():
-            if net == pin:
+            if net in (pin, at_source(pin)):
                 return lead.removesuffix(".lo"), -1 if lead.endswith(".lo") else 1
         raise InputError(f'{self.path}: wired: no port powers {pin}; add a line such as smu4 = "{pin}"')
 

@@ -21,7 +21,7 @@ _PROBE: dict[str, Any] = {
 }
 
 # Takes 30 dB off a source's noise at 1 kHz, where an amplifier's own rejection has fallen.
-RAIL_FILTER, FILTER_OHMS, FILTER_FARADS = "rails.filter", 22.0, 220e-6
+RAIL_FILTER, FILTER_OHMS, FILTER_FARADS = "rails.filter", 10.0, 470e-6
 
 Pair = tuple[str, str]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -251,6 +251,11 @@ def at_socket(pin: str) -> str:
     return f"{pin}.pin"
 
 
+def at_source(rail: str) -> str:
+    """The source's side of a rail's filter."""
+    return f"{rail}.source"
+
+
 def _with_probes(file: BoardFile) -> BoardFile:
     """The relays, followers and input capacitances that its `probes` stand for."""
     relays, amplifiers, capacitors = dict(file.relays), dict(file.amplifiers), dict(file.capacitors)
@@ -275,13 +280,15 @@ def with_rail_filter(file: BoardFile, rails: Sequence[str]) -> BoardFile:
     resistors, capacitors = dict(file.resistors), dict(file.capacitors)
     for pin in filtered:
         store = f"{pin}.filter"
-        relay.opens.append((pin, at_socket(pin)))
-        relay.joins.append((at_socket(pin), store))
-        resistors[f"filter.{pin}"] = Resistor(nets=(pin, at_socket(pin)), ohms=FILTER_OHMS, tolerance=0.05)
+        relay.opens.append((at_source(pin), pin))
+        relay.joins.append((pin, store))
+        resistors[f"filter.{pin}"] = Resistor(nets=(at_source(pin), pin), ohms=FILTER_OHMS, tolerance=0.05)
         resistors[f"bleed.{pin}"] = Resistor(nets=(store, "GND"), ohms=100e3, tolerance=0.05)
         capacitors[f"filter.{pin}"] = Capacitor(nets=(store, "GND"), farads=FILTER_FARADS, tolerance=0.2)
-    relays = file.relays | {RAIL_FILTER: relay}
-    return file.model_copy(update={"relays": relays, "resistors": resistors, "capacitors": capacitors})
+    # Ahead of the whole net, so that no pin that is tied to a rail gets beyond it.
+    wired = {lead: at_source(net) if net in filtered else net for lead, net in file.wired.items()}
+    parts = {"relays": file.relays | {RAIL_FILTER: relay}, "resistors": resistors, "capacitors": capacitors}
+    return file.model_copy(update={"wired": wired, **parts})
 
 
 def _merge_matrix(matrices: list[Matrix], new: Matrix) -> None:

@@ -60,6 +60,8 @@ class Amplifier:
     reference: str = field(default="", repr=False)
     # The share by which a differential amplifier's gain may miss `gain`, which refers errors to the input.
     gain_tolerance: float = field(default=0.01, repr=False)
+    # The most bias current that a good op amp has. Unless it is small, an inverter's output is trimmed.
+    most_bias: float = field(default=math.inf, repr=False)
     # Where the inputs rest, if not at `rest`'s own choice.
     rest_volts: float | None = field(default=None, repr=False)
 

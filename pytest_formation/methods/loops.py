@@ -8,6 +8,8 @@ from ..uncertainty import Reading, nominal
 from .jig import Amplifier
 
 _MOST_TRIM_VOLTS = 20.0
+# The loop holds the error between the inputs as soon as it has charged the junction's strays.
+_HELD_SHARE = 0.2
 
 
 def trim(amplifier: Amplifier, net: str, level: float, wanted: float, gain: int) -> float:
@@ -31,14 +33,19 @@ class Inverter:
 
     def __init__(self, amplifier: Amplifier, *relays: str, common: float | None = None) -> None:
         self._dut, self._common = amplifier.dut, amplifier.rest if common is None else common
+        self._ohms = self._dut.component("jig.inverter_feedback")
         amplifier.wire(*relays, loop="jig.inverter")
-        amplifier.aim_at_output()
+        needs_trim = amplifier.most_bias * nominal(self._ohms) > amplifier.span / 200
+        if needs_trim:
+            amplifier.aim_at_output()
         self._dut.source("INVERTER_IN")
         if self._common:
             # From a source of its own, since a load's current would move that which holds the load.
             amplifier.drive(self._common)
         level = 2 * self._common - amplifier.centre
-        self._shift = trim(amplifier, "INVERTER_IN", level, amplifier.centre, -1) - level
+        self._shift = (
+            trim(amplifier, "INVERTER_IN", level, amplifier.centre, -1) - level if needs_trim else 0.0
+        )
 
     def level_for(self, output: float, common: float | None = None) -> float:
         return 2 * (self._common if common is None else common) - output + self._shift
@@ -47,10 +54,13 @@ class Inverter:
         """`common` is the level that the plus input has been moved to."""
         self._dut.force("INVERTER_IN", self.level_for(output, common))
 
-    def settle(self) -> None:
-        """To microvolts: the summing junction has a column's capacitance behind megohms."""
-        ohms = nominal(self._dut.component("jig.inverter_in")) / 2
-        self._dut.wait(self._dut.bench.paths.settling_time("DRIVE_N", ohms))
+    def settle(self, share: float = 1.0) -> None:
+        """For this share of the time that the summing junction would take without the loop."""
+        self._dut.wait(share * self._dut.bench.paths.settling_time("DRIVE_N", nominal(self._ohms) / 2))
+
+    def feedback_current(self, output: float, asked: float) -> Reading:
+        """What flows from an output that something else holds."""
+        return (output - self.level_for(asked)) / (2 * self._ohms)
 
 
 class CommonMode:
@@ -76,7 +86,7 @@ class CommonMode:
         source = self._amplifier.drive(volts, allow_compliance=allow_compliance)
         if self._inverter:
             self._inverter.ask_for(self._amplifier.centre, volts)
-            self._inverter.settle()
+            self._inverter.settle(_HELD_SHARE)
         return source
 
     def error(self, care: Effort) -> Reading:

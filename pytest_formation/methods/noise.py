@@ -67,7 +67,7 @@ def current_density(amplifier: Amplifier, hertz: float, near: float) -> Reading 
     """A/√Hz of the plus input: what 10 MΩ in series adds beyond its own Johnson noise."""
     gains = []
     for series in ((), (amplifier.series.relay,)):
-        amplifier.wire(*series)
+        amplifier.wire(*series, *_rail_filter(amplifier.dut))
         gains.append(sine_gain(amplifier, hertz, 1.0))
     return _root(_current_power(amplifier, Band.about(hertz), near, (gains[0] / gains[1]) ** 2), 1.0)
 
@@ -106,13 +106,17 @@ def output_spectrum(
 def _wire_quietly(amplifier: Amplifier, *relays: str) -> None:
     """To the preamplifier. An SMU's noise is a thousand times an amplifier's, so none may get through."""
     dut = amplifier.dut
-    amplifier.wire("jig.preamp", *relays, *[RAIL_FILTER] * (RAIL_FILTER in dut.board.relays))
+    amplifier.wire("jig.preamp", *relays, *_rail_filter(dut))
     if (holder := dut.holder) is not None:
         # The generator holds the level instead. The row of the SMU, which is off, still joins the nets.
         nets = [link.joins[0][1] for link in dut.bench.router.leads[holder.port]]
         dut.connect(holder, *nets)
         dut.connect(dut.generator(), "DRIVE_P")
         dut.generator().pulse(amplifier.rest, amplifier.rest + _UNFIRED_VOLTS, _UNFIRED_SECONDS)
+
+
+def _rail_filter(dut: Dut) -> list[str]:
+    return [RAIL_FILTER] if RAIL_FILTER in dut.board.relays else []
 
 
 def _input_noise(amplifier: Amplifier, band: Band, near: float, scale: float) -> Reading | Beyond:
@@ -127,7 +131,7 @@ def _input_noise(amplifier: Amplifier, band: Band, near: float, scale: float) ->
 def _from_rails(amplifier: Amplifier) -> float:
     """The most V²/Hz at the input. Below the corner of their filter, only their rejection keeps it out."""
     dut, power = amplifier.dut, 0.0
-    amplifier.wire()
+    amplifier.wire(*_rail_filter(dut))
     usual = nominal(amplifier.error("normal"))
     for pin in amplifier.supplies or dut.rails:
         volts = dut.rails[pin]

@@ -14,8 +14,7 @@ from ..uncertainty import Reading, nominal
 from .capture import OffScreen, unclipped
 from .samples import Floats, mean_power, spectrum
 
-# Twenty time constants with `jig.preamp_quick`.
-_CHARGING_SECONDS = 2.0
+_CHARGING_TIME_CONSTANTS, _GENERATOR_OHMS = 15, 50.0
 # Whole cycles of either mains.
 _LOOK_SECONDS, _LOOK_POINTS = 0.1, 2000
 _FIRST_LOOK = Window(-1.0, 1.0)
@@ -76,7 +75,8 @@ def preamp_power_gain(dut: Dut, preamp: Preamp, hertz: Any) -> Any:
 def charge_preamp(dut: Dut) -> None:
     """Bring its coupling capacitors to the levels that they are joined to."""
     dut.close("jig.preamp_quick")
-    dut.wait(_CHARGING_SECONDS)
+    ohms = dut.component("jig.quick_p") + _GENERATOR_OHMS * ("generator1" in dut.bench.drives)
+    dut.wait(_CHARGING_TIME_CONSTANTS * nominal(ohms * dut.component("jig.preamp_block_p")))
     dut.open("jig.preamp_quick")
 
 

@@ -34,7 +34,7 @@ def swing(amplifier: Amplifier, *load: str) -> Ends:
     inverter = Inverter(amplifier, *load, common=centre) if amplifier.kind == "op_amp" else None
     if inverter is None:
         amplifier.wire(*load)
-        amplifier.aim_at_output()
+    amplifier.aim_at_output()
     # A quick pace reads volts of headroom no better for taking a whole cycle.
     care: Effort = "normal" if dut.pace.verifies else Glance(amplifier.span * _SWING_SHARE)
     ends: Ends = {}
@@ -68,7 +68,7 @@ def short_circuit_current(amplifier: Amplifier, direction: str) -> Reading | Bey
         # Overdriven through megohms, so that diodes between the inputs pass next to nothing.
         inverter, asked = Inverter(amplifier), mid + outward * _overdrive(amplifier)
         inverter.ask_for(asked)
-        through_feedback = (mid - inverter.level_for(asked)) / (2 * dut.component("jig.inverter_feedback"))
+        through_feedback = inverter.feedback_current(mid, asked)
     else:
         amplifier.wire()
         if amplifier.kind == "buffer":

@@ -42,8 +42,13 @@ def block_of(dut: Dut, entry: Entry) -> Amplifier:
     block = entry.spec.partition(".")[0]
     probe = ("probe.bus",) if block == "share" else () if block in OP_AMPS else ("probe.outputs",)
     tolerance = budget.bound(dut, f"{block}.gain_error") if block in ("pgia", "pgda") else 0.0
+    bias = budget.bound(dut, f"{block}.bias_over_temperature") if block in OP_AMPS else 0.0
     return replace(
-        _in_jig(dut, entry, block), noise=_noise(dut, block), probe=probe, gain_tolerance=tolerance
+        _in_jig(dut, entry, block),
+        noise=_noise(dut, block),
+        probe=probe,
+        gain_tolerance=tolerance,
+        most_bias=bias,
     )
 
 

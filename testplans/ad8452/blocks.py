@@ -38,7 +38,12 @@ def block(dut: Dut, name: str, mode: str = "charge") -> Amplifier:
     if name == "buffer":
         # In charge mode VSET also feeds the CV amplifier.
         return Amplifier(dut, ("buffer", "discharge"), "buffer", supplies=ANALOG_RAILS, probe=PROBES)
-    return Amplifier(dut, (f"{name}.{mode}", *mode_relays(mode)), supplies=ANALOG_RAILS)
+    return Amplifier(
+        dut,
+        (f"{name}.{mode}", *mode_relays(mode)),
+        supplies=ANALOG_RAILS,
+        most_bias=budget.bound(dut, "loop.bias"),
+    )
 
 
 def block_of(dut: Dut, entry: Entry) -> Amplifier:

@@ -88,7 +88,7 @@ class Ngspice:
         """The analysis's plot. That of an AC analysis is followed by its operating point, with every node.
 
         With `from_last`, ngspice first starts from the last such point. Otherwise that is its second try.
-        A model may have several solutions, and one that `is_likely` refuses is taken only if no other is found.
+        A model may have several solutions, and one that `is_likely` refuses is the last choice.
         """
         found = self._remembered("\n".join(circuit), analysis, " ".join(vectors), from_last, is_likely)
         if isinstance(found, str):

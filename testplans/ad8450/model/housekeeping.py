@@ -89,9 +89,9 @@ def _add_fault_output(circuit: Circuit, table: TableAmplifier) -> None:
     circuit.clipped_current(GROUND, "fault.edge", aim - "fault.edge", -down, up, slew=True)
     circuit.capacitor("fault.edge", GROUND, nanosecond)
     drops = {_FAULT: ("vol", table.value("vol")), ~_FAULT: ("voh", logic_volts - table.value("voh"))}
-    for when, (suffix, volts) in drops.items():
+    for (when, (suffix, volts)), feed in zip(drops.items(), ("DGND", "DVCC"), strict=True):
         # A channel's resistance rises as its carriers slow with heat.
         ohms = max(volts * table.warmth(1.5) / table.condition(suffix, "load", 200e-6), 1.0)
-        circuit.current(GROUND, "FAULT", across("fault.edge", "FAULT") / ohms, when)
+        circuit.current(feed, "FAULT", across("fault.edge", "FAULT") / ohms, when)
     # The driver is strong enough for its edges to be its own into the stated load.
     circuit.charge(GROUND, "FAULT", form("fault.edge") * PROBED_FARADS)

@@ -61,7 +61,7 @@ def _add_channel(circuit: Circuit, n: int, traits: Traits) -> None:
     circuit.resistor(f"TN{n}", GROUND, traits.bias_ohms)
 
     level = (fan_duty + circuit.input(input_name(n, "fan_swing"))) * _LOGIC_VOLTS
-    circuit.current(GROUND, f"FAN{n}", (level - f"FAN{n}") / _LOGIC_OHMS)
+    circuit.current("PWR", f"FAN{n}", (level - f"FAN{n}") / _LOGIC_OHMS)
     circuit.behaviours += [_Refresh(n, load_amps, traits), _FanPwm(n, fan_duty, traits)]
 
 
