@@ -46,8 +46,8 @@ class Stage:
     # How far the integrator can wind up above, or down below, an output that something else holds.
     wind_up: float | None = None
     wind_down: float | None = None
-    # The net that all of the load current comes from and goes to, where the rails do not share that.
-    fed_from: str | None = None
+    # The net that all of the load current comes from and goes to. With ground, the rails share that.
+    fed_from: str = GROUND
     # The net that the integrator's capacitor stands on. What moves that net gets to the output.
     compensated_to: str = GROUND
 
@@ -57,7 +57,7 @@ def add_amplifier(circuit: Circuit, name: str, error: Form, output: str, rails: 
     inner, radians = f"{name}.inner", 2 * math.pi * stage.unity_hertz
     limits = rails.alive * -stage.sink, rails.alive * stage.source
     amps = across(inner, output) / stage.ohms
-    feed = stage.fed_from or rails.positive
+    feed = rails.positive if stage.fed_from == GROUND else stage.fed_from
     if stage.low_frequency_ohms is None:
         circuit.clipped_current(feed, output, amps, *limits)
     else:
@@ -65,7 +65,7 @@ def add_amplifier(circuit: Circuit, name: str, error: Form, output: str, rails: 
         shelf_volts = amps * (stage.low_frequency_ohms - stage.ohms)
         circuit.signal(f"{name}.shelf", shelf_volts, lag=1 / (2 * math.pi * SHELF_HERTZ))
         circuit.current(feed, output, amps)
-    if stage.fed_from is None:
+    if stage.fed_from == GROUND:
         add_sinking(circuit, rails, amps, stage.sink)
 
     error -= amps * stage.series_ohms

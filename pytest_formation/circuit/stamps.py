@@ -12,6 +12,9 @@ Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
+# Rounding behind a gain of a billion can put a solution just outside each of two neighbouring regions.
+_ROUNDING_VOLTS, _ROUNDING_AMPS = 1e-6, 1e-3
+
 
 class Entries:
     """Parallel arrays. An entry counts as many times as its piece's weight says."""
@@ -78,6 +81,11 @@ class Stamps:
                 for name, factor in _per_volt(past)
             ]
         )
+        # Volts past each corner that may be put down to rounding. Through a stiff clamp a microvolt would
+        # hide amperes that flow the wrong way.
+        self.corner_slack: Floats = np.array(
+            [min(_ROUNDING_VOLTS, _ROUNDING_AMPS / _scale(past)) for _, _, past in corners]
+        )
         self.required: Flags = np.array([name not in circuit.optional for name in self.nets], dtype=bool)
 
     def net_rows(self, values: Sequence[Form]) -> tuple[Floats, Floats]:
@@ -124,6 +132,10 @@ class Stamps:
 
 def _per_volt(past: Form) -> list[tuple[str, float]]:
     """Scale a corner's distance to volts, so that one tolerance suits nanoamperes and amperes."""
-    terms = [(name, factor) for name, factor in past.terms.items() if name[0] != NOISE_MARK and factor]
-    scale = max((abs(factor) for name, factor in terms if name[0] != INPUT_MARK), default=1.0)
-    return [(name, factor / scale) for name, factor in terms]
+    scale = _scale(past)
+    return [(name, factor / scale) for name, factor in past.terms.items() if name[0] != NOISE_MARK and factor]
+
+
+def _scale(past: Form) -> float:
+    of_nets = (factor for name, factor in past.terms.items() if name[0] not in (NOISE_MARK, INPUT_MARK))
+    return max(map(abs, of_nets), default=0.0) or 1.0

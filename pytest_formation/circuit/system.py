@@ -56,6 +56,7 @@ class System:
         self._constant = self._dense(self.width, loads, contacts, stamps.strays)
         self._constant[np.arange(size), np.arange(size)] += _LEAKAGE_SIEMENS
         self._place_guards()
+        self.slack = stamps.corner_slack
         # Shared with the systems that differ from this one only in their flags.
         self._regions: dict[tuple[bytes, bytes, float], Region] = {}
         # None of them refers back, so that a system's matrices are freed as soon as it is dropped.

@@ -7,8 +7,6 @@ from .system import System
 
 # Volts past a corner that still count as on it.
 TOLERANCE = 1e-12
-# Rounding behind a gain of a billion can put a solution just outside each of two neighbouring regions.
-_LOOSE_TOLERANCE = 1e-6
 _MOST_CORNERS = 1000
 _MOST_REFINEMENTS = 6
 _REFINED, _DIVERGED = 1e-7, 1e20
@@ -51,7 +49,7 @@ def walk(
         outside = np.where(passed, -beyond, beyond) * active
         worst = outside.max(initial=0.0)
         tried = turned.setdefault(passed.tobytes(), [])
-        if not worst < np.inf or (tried and region is not None and worst > _LOOSE_TOLERANCE):
+        if not worst < np.inf or (tried and region is not None and (outside > system.slack).any()):
             return None
         # Only a corner that led back here is put down to rounding. Any other must still be turned: a diode
         # that is a nanovolt short of conducting would hold a floating net volts away from its place.

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pytest_formation.circuit import sizing
 from pytest_formation.circuit.behaviour import Comparator
-from pytest_formation.circuit.blocks import Rails, Stage, add_amplifier
+from pytest_formation.circuit.blocks import Rails, Stage, add_amplifier, clamp
 from pytest_formation.circuit.form import across, form
 from pytest_formation.circuit.netlist import Circuit, When
 from pytest_formation.circuit.signals import Segments
@@ -95,6 +95,19 @@ def test_rounding_at_one_corner_leaves_no_diode_conducting_backwards():
     solver.set("miss", 1e-7)
     solver.set("feed", 0.0)
     assert solver.operating_point().read("rail") == pytest.approx(0, abs=1e-6)
+
+
+def test_a_stiff_clamp_does_not_hold_a_net_that_pulls_away_from_it():
+    circuit = Circuit()
+    # Between the clamps the feedback is positive, so the path from one to the other has a fold.
+    circuit.current("GND", "x", form("x") + circuit.input("pull", -2.0))
+    clamp(circuit, "x", -1.0, 1.0)
+    circuit.capacitor("x", "GND", 1e-6)
+    solver = Solver(circuit)
+    solver.move_to(np.array([-1.1, *solver.inputs]))
+    assert solver.operating_point().read("x") == pytest.approx(-1, abs=1e-6)
+    solver.set("pull", 3.0)
+    assert solver.operating_point().read("x") == pytest.approx(1, abs=1e-6)
 
 
 def test_a_comparator_remembers():
