@@ -9,7 +9,7 @@ from uncertainties import umath
 
 from ..drivers.roles import Window
 from ..drivers.waveform import Waveform
-from ..uncertainty import Reading, expanded, nominal
+from ..uncertainty import Reading, expanded, nominal, within
 from .capture import pulse_response
 from .curves import Points, decades, setting_at
 from .jig import LEAST_GENERATOR_VOLTS, Amplifier
@@ -21,7 +21,7 @@ from .response import Ratio, Sines, decibels, response, ripple_response
 COMMON_MODE = "common mode"
 
 _PREAMP_HERTZ, _PREAMP_SETTLES = 30e3, 60.0
-_SMALL_STEP = 0.5
+_SMALL_STEP, _LOW_SUPPLY = 0.5, 8.0
 _BRIDGE = ("jig.p_1meg", "jig.n_1meg")
 # Each preamplifier, and the band that it is used for.
 _NOISE_BANDS = ((SLOW_PREAMP, 0.1, 21.5), (WIDE_PREAMP, 21.5, 10e3))
@@ -54,11 +54,20 @@ def rejections(
 ) -> dict[str, Points]:
     """In dB, `against` `COMMON_MODE` and rails by name: the gain of a signal over that of each.
 
-    The frequencies must rise. An op amp works in the `sweep_jig`'s bridge, which itself rejects 128 dB.
+    The frequencies must rise. An op amp works in the `sweep_jig`'s bridge. A common-mode rejection that
+    is not well short of `common_mode_limit` is NaN.
     """
     _wire_for_rejection(amplifier)
-    signal = decibels(_signal_response(amplifier, frequencies, sines, "DRIVE_P"))
-    return {
+    if (level := _centre_bridge(amplifier)) is None:
+        signal = decibels(_signal_response(amplifier, frequencies, sines, "DRIVE_P"))
+    else:
+        # The bridge's return passes a thousandth of a sine to the input, which a low supply has room for.
+        dut, gain = amplifier.dut, _bridge_gain(amplifier)
+        dut.release("LOAD_RETURN")
+        small = replace(sines, offset=round(level, 3))
+        ratios = response(dut, frequencies, small, near=1.0, drive="LOAD_RETURN", reference="LOAD_RETURN")
+        signal = decibels(replace(each, size=each.size * gain) for each in ratios)
+    found = {
         name: [
             (hertz, wanted - unwanted)
             for (hertz, wanted), (_, unwanted) in zip(
@@ -67,6 +76,28 @@ def rejections(
         ]
         for name in against
     }
+    if COMMON_MODE in found:
+        both = zip(found[COMMON_MODE], common_mode_limit(amplifier, frequencies), strict=True)
+        found[COMMON_MODE] = [(hertz, _short_of(value, limit)) for (hertz, value), (_, limit) in both]
+    return found
+
+
+def common_mode_limit(amplifier: Amplifier, frequencies: Sequence[float]) -> Points:
+    """The least that the jig itself rejects, in dB.
+
+    Unequal strays behind the resistance of each input turn a common sine into a difference.
+    """
+    dut = amplifier.dut
+    _wire_for_rejection(amplifier)
+    contacts = 2 * _most(dut.contact_ohms("jig.tie_inputs"))
+    if amplifier.kind == "op_amp":
+        ohms = dut.component("sweep.into_n")
+        steady = (4 * expanded(ohms) + contacts) / nominal(ohms) / _bridge_gain(amplifier)
+        seconds = nominal(ohms) * _most(dut.stray_farads("JIG_P") - dut.stray_farads("JIG_N"))
+    else:
+        steady, seconds = contacts / amplifier.common_mode_ohms, contacts * _most(dut.stray_farads("JIG_N"))
+    leaks = ((hertz, math.hypot(steady, 2 * math.pi * hertz * seconds)) for hertz in frequencies)
+    return [(hertz, -20 * math.log10(leak)) for hertz, leak in leaks]
 
 
 def output_impedance(amplifier: Amplifier, frequencies: Sequence[float], sines: Sines) -> Points:
@@ -127,9 +158,8 @@ def _leak(amplifier: Amplifier, source: str, frequencies: Sequence[float], sines
         _wire_for_rejection(amplifier, "jig.tie_inputs")
         dut.ground()
         sines = replace(sines, offset=sines.offset + amplifier.rest)
-        if amplifier.rest:
-            dut.connect(dut.generator(), "DRIVE_P")
-            dut.generator().sine(frequencies[-1], LEAST_GENERATOR_VOLTS, sines.offset)
+        dut.connect(dut.generator(), "DRIVE_P")
+        dut.generator().sine(frequencies[-1], LEAST_GENERATOR_VOLTS, sines.offset)
     else:
         _wire_for_rejection(amplifier)
         if amplifier.kind == "op_amp":
@@ -147,6 +177,16 @@ def _leak(amplifier: Amplifier, source: str, frequencies: Sequence[float], sines
     ] + sweep(frequencies[len(slow) :], sines, "PROBE_OUT", 0.0)
 
 
+def _short_of(rejection: Reading, limit: Reading) -> Reading:
+    """With what the jig's own leak may have added or taken, in dB."""
+    share = 10 ** (nominal(rejection - limit) / 20)
+    return rejection + within(-20 * math.log10(1 - share)) if share < 0.5 else math.nan
+
+
+def _most(value: Reading) -> float:
+    return abs(nominal(value)) + expanded(value)
+
+
 def _wire_for_rejection(amplifier: Amplifier, *relays: str) -> None:
     if amplifier.kind == "op_amp":
         amplifier.wire(*_BRIDGE, *relays, loop="sweep.bridge")
@@ -161,22 +201,39 @@ def _ground(amplifier: Amplifier, *nets: str) -> None:
         amplifier.dut.ground(*nets)
 
 
-def _centre_bridge(amplifier: Amplifier) -> None:
-    """On one supply, a thousand times the offset may be more than the swing. The return takes that."""
-    if amplifier.kind == "op_amp" and (rest := amplifier.rest):
-        amplifier.dut.force("LOAD_RETURN", trim(amplifier, "LOAD_RETURN", rest, rest, 1))
-        amplifier.dut.disconnect(amplifier.dut.aim("JIG_OUT"))
+def _bridge_gain(amplifier: Amplifier) -> float:
+    return nominal(amplifier.dut.component("sweep.feedback") / amplifier.dut.component("sweep.into_n"))
+
+
+def _centre_bridge(amplifier: Amplifier) -> float | None:
+    """On a low supply, a thousand times the offset may be more than the swing. The return takes that.
+
+    Gives the return's level, or None where it stays on ground.
+    """
+    dut, rest = amplifier.dut, amplifier.rest
+    if amplifier.kind != "op_amp" or not (rest or amplifier.span < _LOW_SUPPLY):
+        return None
+    dut.force("LOAD_RETURN", level := trim(amplifier, "LOAD_RETURN", rest, rest, 1))
+    dut.disconnect(dut.aim("JIG_OUT"))
+    return level
 
 
 def _signal_response(
     amplifier: Amplifier, frequencies: Sequence[float], sines: Sines, drive: str
 ) -> list[Ratio]:
-    """About the level at which the inputs rest."""
-    dut, size = amplifier.dut, abs(amplifier.gain)
-    if amplifier.kind == "op_amp":
-        size = nominal(dut.component("sweep.feedback") / dut.component("sweep.into_n"))
+    """About the level at which the inputs rest. A point at which the least sine may clip is left out."""
+    dut, size = amplifier.dut, _bridge_gain(amplifier) if amplifier.kind == "op_amp" else abs(amplifier.gain)
     offset = amplifier.generator_rest(drive, size if amplifier.kind != "buffer" else None)
-    if amplifier.rest:
-        dut.generator().sine(frequencies[-1], LEAST_GENERATOR_VOLTS, offset)
-        _centre_bridge(amplifier)
-    return response(dut, frequencies, replace(sines, offset=offset), near=size, drive=drive)
+    dut.generator().sine(frequencies[-1], LEAST_GENERATOR_VOLTS, offset)
+    _centre_bridge(amplifier)
+    return [
+        replace(each, size=math.nan)
+        if _gain_at(each, size) * LEAST_GENERATOR_VOLTS > amplifier.span / 2
+        else each
+        for each in response(dut, frequencies, replace(sines, offset=offset), near=size, drive=drive)
+    ]
+
+
+def _gain_at(ratio: Ratio, closed_loop: float) -> float:
+    """A ratio to the summing junction is the open-loop gain, of which the loop lets only so much through."""
+    return min(nominal(ratio.size), closed_loop)

@@ -2,11 +2,11 @@
 
 from pytest_formation.bench.dut import Dut
 from pytest_formation.datasheet.entry import Entry
-from pytest_formation.methods import inputs
+from pytest_formation.methods import amplifier, inputs
 from pytest_formation.methods.curves import Points
 from pytest_formation.methods.jig import Amplifier
 from pytest_formation.methods.temperature_sweep import TemperatureSweep
-from pytest_formation.uncertainty import Reading
+from pytest_formation.uncertainty import Reading, expanded
 
 from .blocks import block_of
 
@@ -14,6 +14,8 @@ SUPPLIES = {"split": "+25 V, -5 V", "dual": "±15 V"}
 SWEEP = TemperatureSweep()
 THREE_TEMPERATURES = (-40, 25, 85)
 TEMPERATURES = (-40, 0, 25, 55, 85)
+
+_BLURRED_DECIBELS = 3.0
 
 CELSIUS, HERTZ, MICROSECONDS = "Temperature / °C", "Frequency / Hz", "Time / µs"
 
@@ -42,3 +44,11 @@ def label(amplifier: Amplifier) -> str:
 def greatest(points: Points) -> Reading:
     """The reading that is furthest from zero."""
     return inputs.greatest(tuple(value for _, value in points))
+
+
+def slowest_rejection(stage: Amplifier, spec: str, points: Points) -> tuple[str, Reading]:
+    """The first point of a curve and its name; or the CMRR at DC, where the jig's own leak blurs that."""
+    hertz, decibels = points[0]
+    if "cmrr" not in spec or 0 < expanded(decibels) < _BLURRED_DECIBELS:
+        return f"{hertz:g} Hz", decibels
+    return "DC", amplifier.cmrr(stage, stage.dut.part.entry(spec).conditions["delta_vcm"])

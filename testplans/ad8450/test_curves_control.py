@@ -22,6 +22,7 @@ from .figures import (
     block,
     case_of,
     greatest,
+    slowest_rejection,
 )
 
 SINES = Sines(4.0, 4.0, slew=1e6)
@@ -121,19 +122,16 @@ def test_open_loop_gain_and_phase(dut, check):
 @pytest.mark.parametrize(("kind", "figure"), [("cmrr", 28), ("psrr", 29)])
 def test_rejection_against_frequency(dut, check, kind, figure):
     against = (ac_curves.COMMON_MODE,) if kind == "cmrr" else ("AVCC", "AVEE")
-    lines = {}
+    lines, frequencies = {}, curves.decades(10, 1e6, 2)
     for name, title in (("loop", "CC amplifier"), ("opamp", "op amp")):
-        found = ac_curves.rejections(
-            block(dut, f"{name}.{kind}"), curves.decades(10, 1e6, 2), SINES, *against
-        )
-        for source, points in found.items():
+        spec = f"{name}.{kind}"
+        for source, points in ac_curves.rejections(block(dut, spec), frequencies, SINES, *against).items():
             line = title if kind == "cmrr" else f"{source}, {title}"
             lines[line] = points
-            check(
-                f"Figure {figure}: {kind.upper()} at 10 Hz, {line}",
-                points[0][1],
-                **as_table(dut, f"{name}.{kind}"),
-            )
+            at, slowest = slowest_rejection(block(dut, spec), spec, points)
+            check(f"Figure {figure}: {kind.upper()} at {at}, {line}", slowest, **as_table(dut, spec))
+    if kind == "cmrr":
+        lines["the bridge's own limit"] = ac_curves.common_mode_limit(block(dut, spec), frequencies)
     curves.plot(dut, figure, f"{kind.upper()} against frequency", HERTZ, "Rejection / dB", lines, log="x")
 
 

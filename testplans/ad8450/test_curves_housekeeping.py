@@ -9,7 +9,6 @@ from pytest_formation.uncertainty import nominal, within
 from .figures import CELSIUS, HERTZ, SWEEP, TEMPERATURES, THREE_TEMPERATURES, block
 
 DELAY = "Delay / ns"
-_STRAY_FARADS = 40e-12
 EDGES = {"to fault": 1, "from fault": -1}
 
 
@@ -64,7 +63,10 @@ def test_delay_against_source_resistance(dut, check):
     points = []
     for relay in ("source_1k", "source_10k", "source_100k"):
         ohms = dut.component(relay)
-        points.append((ohms, delays(dut, "jig.p_10meg", relay, added=nominal(ohms) * _STRAY_FARADS)))
+        dut.reset()
+        dut.close("ocp", "jig.p_10meg", relay)
+        lag = nominal(ohms * dut.stray_farads("JIG_P"))
+        points.append((ohms, delays(dut, "jig.p_10meg", relay, added=lag)))
     lines = by_name(points)
     curves.plot(
         dut, 42, "Propagation delay against source resistance", "Resistance / Ω", DELAY, lines, log="x"

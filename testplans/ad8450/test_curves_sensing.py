@@ -21,6 +21,7 @@ from .figures import (
     gains,
     greatest,
     label,
+    slowest_rejection,
 )
 
 BLOCKS = ("pgia", "pgda")
@@ -171,10 +172,11 @@ def test_rejection_against_frequency(dut, check, name, kind, figure):
         for source, points in found.items():
             line = label(stage) if kind == "cmrr" else f"{source}, {label(stage)}"
             lines[line] = points
-            # The table gives the PGDA's at its output.
-            slowest = points[0][1] - (20 * math.log10(stage.gain) if name == "pgda" else 0.0)
             spec = f"pgia.{kind}.{suffix}" if name == "pgia" else f"pgda.{kind}"
-            check(f"Figure {figure}: {kind.upper()} at 10 Hz, {line}", slowest, **as_table(dut, spec))
+            at, slowest = slowest_rejection(stage, spec, points)
+            # The table gives the PGDA's at its output.
+            slowest -= 20 * math.log10(stage.gain) if name == "pgda" else 0.0
+            check(f"Figure {figure}: {kind.upper()} at {at}, {line}", slowest, **as_table(dut, spec))
     title = f"{name.upper()} {kind.upper()} against frequency, at the input"
     curves.plot(dut, figure, title, HERTZ, "Rejection / dB", lines, log="x")
 

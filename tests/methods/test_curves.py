@@ -38,7 +38,8 @@ def test_an_op_amp_shows_what_it_was_built_with(ad8450):
     assert values(decibels(ratios)) == pytest.approx([60, 20], abs=0.5)
     assert values(degrees(ratios)) == pytest.approx([-90, -90], abs=2)
     found = ac_curves.rejections(op_amp, [10, 10e3, 100e3], SINES, ac_curves.COMMON_MODE, "AVEE")
-    assert values(found[ac_curves.COMMON_MODE])[0] == pytest.approx(80, abs=0.5)
+    slowest, *beyond_the_bridge = values(found[ac_curves.COMMON_MODE])
+    assert slowest == pytest.approx(80, abs=0.5) and all(map(math.isnan, beyond_the_bridge))
     slow, fast, fastest = values(found["AVEE"])
     assert (slow, fast - fastest) == (pytest.approx(90, abs=0.5), pytest.approx(20, abs=1.5))
     assert simulation.overstress.take() is None
