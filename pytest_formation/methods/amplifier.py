@@ -20,7 +20,7 @@ _REVERSAL, _REVERSALS, _SHARED_READINGS = Aperture(10), 16, 1.6
 _MOST_DOUBT = 0.3
 # What a floating meter reads of its own common mode: 140 dB at DC.
 _METER_LEAKAGE = 1e-7
-_REFERENCE_PEAK = 4.0
+_REFERENCE_PEAK, _CROSSPOINT_OHMS = 4.0, 1.5
 # A loaded gain may be in proportion to the load, with its tolerance, contacts and the feedback.
 _LOAD_DOUBT = 0.003
 _NONLINEARITY_POINTS = 9
@@ -131,7 +131,12 @@ def common_mode_gain(amplifier: Amplifier, span: float) -> Reading:
     if amplifier.kind != "differential":
         return ratio + within(_METER_LEAKAGE)
     # Each input draws half of the common mode's current through contacts of its own.
-    return ratio + amplifier.dut.bench.paths.ohms_spread("JIG_P") / (2 * amplifier.common_mode_ohms)
+    ohms = amplifier.dut.bench.paths.ohms_spread("JIG_P")
+    if amplifier.reference:
+        # One half leaves through the reference pin, whose drop the output follows.
+        path = _CROSSPOINT_OHMS if amplifier.rest else amplifier.dut.board.file.contacts.ohms
+        ohms += within(path / amplifier.gain)
+    return ratio + ohms / (2 * amplifier.common_mode_ohms)
 
 
 def output_common_mode_gain(amplifier: Amplifier, span: float) -> Reading:

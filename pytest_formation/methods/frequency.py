@@ -9,7 +9,7 @@ from ..errors import PartFault
 from ..results.measurement import Trace
 from ..uncertainty import Reading, expanded, nominal, within
 from .capture import unclipped
-from .jig import Amplifier
+from .jig import MOST_OUTPUT_OHMS, Amplifier
 from .preamp import WIDE_PREAMP, centred, charge_preamp, preamp_power_gain
 from .samples import sine_amplitude
 from .sine import CYCLES, sine_gain
@@ -21,8 +21,6 @@ _BLOCKING_TIME_CONSTANTS = 3
 # How well two channels of one scope, and the two probes, match near a part's corner frequency.
 _CHANNEL_MATCH = 0.005
 _GENERATOR_OHMS = 50.0
-# The most open-loop output resistance that an ordinary amplifier has.
-_OUTPUT_OHMS = 300.0
 # Through the 2 kΩ load this makes ±0.73 mA, which even a weak output can take.
 _IMPEDANCE_VOLTS = 3.0
 
@@ -82,7 +80,7 @@ def _loading(amplifier: Amplifier, hertz: Reading, *, is_probed: bool = False) -
     dut = amplifier.dut
     # A follower at the socket leaves only the contact that it opens between the pin and the board.
     farads = dut.board.file.contacts.open_farads[1] if is_probed else nominal(dut.stray_farads("JIG_OUT"))
-    return within(2 * math.pi * nominal(hertz) * _OUTPUT_OHMS * farads)
+    return within(2 * math.pi * nominal(hertz) * MOST_OUTPUT_OHMS * farads)
 
 
 def _corner(

@@ -1,16 +1,19 @@
 """What an amplifier's inputs draw: bias currents and impedances."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from ..drivers.roles import Aperture
 from ..errors import BenchError
-from ..uncertainty import Beyond, Reading, expanded, mean_of, nominal
+from ..uncertainty import Beyond, Reading, expanded, mean_of, nominal, within
 from .jig import Amplifier
 
 # Across 1 MΩ. It keeps the meter on one range, which a larger current only leaves.
 _USUAL_BIAS_VOLTS = 0.03
 # The furthest from its rail that an ordinary output stops.
 _MOST_HEADROOM = 2.5
+_PUSH_VOLTS, _LEAST_FOLLOWING = 0.05, 0.8
 _PROBE_AMPS = 5e-6
 _PROBE_VOLTS = 10.0
 _REVERSALS, _FEW_REVERSALS = 40, 12
@@ -22,7 +25,7 @@ _ONE_READING = Aperture(10, 1)
 def bias_currents(amplifier: Amplifier) -> tuple[Reading | Beyond, ...]:
     """Into the plus input, then the minus input if there is one: from the error that 1 MΩ in series adds.
 
-    A current that takes the output near a rail is only a bound.
+    A current that takes the output to the end of its swing is only a bound.
     """
     dut, rest = amplifier.dut, amplifier.rest
     amplifier.wire()
@@ -33,14 +36,17 @@ def bias_currents(amplifier: Amplifier) -> tuple[Reading | Beyond, ...]:
         amplifier.wire(resistor)
         amplifier.aim_at_error()
         net = "JIG_P" if sign < 0 else "JIG_N"
-        _let_settle(amplifier, net, resistor, nominal(dut.component(resistor.replace("1meg", "bypass"))))
+        settle = partial(
+            _let_settle, amplifier, net, resistor, nominal(dut.component(resistor.replace("1meg", "bypass")))
+        )
+        settle()
         error = amplifier.error(expected=_USUAL_BIAS_VOLTS)
         volts = (error - direct) * (sign if amplifier.gain > 0 else -sign)
         ohms, paths = dut.component(resistor), dut.bench.paths
         # The board's leakage shares the current with the resistor, and adds some of its own.
         amps = volts * (1 / ohms + paths.conductance(net)) + paths.leakage(net, rest, dut.bench.span(rest))
-        may_clip = _may_clip(amplifier, nominal(error) * abs(amplifier.gain))
-        currents.append(Beyond(amps, ">=" if nominal(amps) > 0 else "<=") if may_clip else amps)
+        has_stopped = _has_stopped(amplifier, nominal(error) * abs(amplifier.gain), settle)
+        currents.append(Beyond(amps, ">=" if nominal(amps) > 0 else "<=") if has_stopped else amps)
     return tuple(currents)
 
 
@@ -63,8 +69,8 @@ def high_common_mode_impedance(amplifier: Amplifier, span: float) -> Reading | B
     for series in ((), (amplifier.series.relay,)):
         amplifier.wire_common_mode(*series)
         changes.append(_swing(amplifier, "DRIVE_P", (centre - span / 2, centre + span / 2), _FEW_REVERSALS))
-    siemens = (changes[0] - changes[1]) / (dut.component(amplifier.series.resistor) * span * amplifier.gain)
-    return _resistance(amplifier, siemens)
+    lost = (changes[0] - changes[1]) / (span * amplifier.real_gain)
+    return _resistance(amplifier, lost / (1 - lost) / dut.component(amplifier.series.resistor))
 
 
 def high_differential_impedance(amplifier: Amplifier, peak: float) -> Reading | Beyond:
@@ -75,9 +81,10 @@ def high_differential_impedance(amplifier: Amplifier, peak: float) -> Reading | 
         amplifier.wire(*series)
         changes.append(_swing(amplifier, "DRIVE_N", (rest - peak, rest + peak), _REVERSALS))
     direct, through = changes
-    return _resistance(
-        amplifier, (direct - through) / direct / amplifier.dut.component(amplifier.series.resistor)
-    )
+    passed = (direct - through) / direct
+    # The path between the inputs shares the resistor's current with that to ground, which is taken as alike.
+    passed /= 1 - passed * (2 + within(1.0))
+    return _resistance(amplifier, passed / amplifier.dut.component(amplifier.series.resistor))
 
 
 def common_mode_impedance(amplifier: Amplifier) -> Reading:
@@ -99,10 +106,15 @@ def differential_impedance(amplifier: Amplifier) -> Reading:
     return dut.volts("DRIVE_P", low="DRIVE_N", expected=_PROBE_VOLTS) * 2 / (into.forced() - out_of.forced())
 
 
-def _may_clip(amplifier: Amplifier, moved: float) -> bool:
-    """Whether an output that has moved so far from its rest may have stopped at its swing."""
+def _has_stopped(amplifier: Amplifier, moved: float, settle: Callable[[], None]) -> bool:
+    """Whether an output that has moved so far from its rest is at its swing: it then goes no further."""
     room = abs(amplifier.rails[moved > 0] - amplifier.output_rest)
-    return bool(room) and room - abs(moved) < min(_MOST_HEADROOM, room / 2)
+    if abs(moved) < max(room - _MOST_HEADROOM, room / 10) or not room:
+        return False
+    before, push = nominal(amplifier.output()), math.copysign(_PUSH_VOLTS, moved)
+    amplifier.drive(amplifier.rest + push / amplifier.gain)
+    settle()
+    return (nominal(amplifier.output()) - before) / push < _LEAST_FOLLOWING
 
 
 def _reading(amps: Reading | Beyond) -> Reading:

@@ -8,7 +8,7 @@ from ..bench.dut import Dut
 from ..bench.handles import Smu
 from ..bench.pace import Effort
 from ..loadboard.file import at_socket
-from ..uncertainty import Reading, nominal, scatter
+from ..uncertainty import Reading, magnitude, nominal, scatter
 
 # The peaks from 0.1 to 10 Hz are 6.6 times the rms value, and one cycle lets through nearly twice as much.
 _PEAK_TO_ONE_CYCLE = 3.5
@@ -18,8 +18,10 @@ _ROOM_ABOUT_GROUND = 2.5
 _RETURNS = {
     "jig.inverter": ("INVERTER_IN",),
     "jig.load_2k": ("LOAD_RETURN",),
-    "sweep.bridge": ("DRIVE_N", "LOAD_RETURN"),
+    "sweep.bridge": ("DRIVE_N",),
 }
+# The most open-loop output resistance that an ordinary amplifier has.
+MOST_OUTPUT_OHMS = 300.0
 # The least that a generator gives, peak to peak, and what its DC level may be off by.
 LEAST_GENERATOR_VOLTS = 2e-3
 _GENERATOR_OFFSET, _GENERATOR_SHARE = 2e-3, 0.01
@@ -90,6 +92,11 @@ class Amplifier:
         return sum(self.rails) / 2
 
     @property
+    def real_gain(self) -> Reading:
+        tolerance = self.gain_tolerance * (self.kind == "differential")
+        return self.gain * (1 + self.dut.bench.errors.within((self, "gain"), tolerance))
+
+    @property
     def span(self) -> float:
         low, high = self.rails
         return high - low
@@ -124,6 +131,9 @@ class Amplifier:
             # A tied input must go where the other is driven.
             nets = [net for net in nets if net != "DRIVE_N" or "jig.tie_inputs" not in relays]
             self.dut.close(*["jig.blocking"] * ("jig.gain_100" in relays))
+            if "sweep.bridge" in relays:
+                # A source of its own, which trims the output.
+                self.dut.force("LOAD_RETURN", self.rest)
             self.dut.hold(self.rest, *dict.fromkeys(nets))
 
     def wire_common_mode(self, *more: str) -> None:
@@ -175,8 +185,7 @@ class Amplifier:
         """From a reading of the output against `error_low`."""
         if self.kind == "differential":
             paths, holder = self.dut.bench.paths, self.dut.holder
-            gain = abs(self.gain) * (1 + self.dut.bench.errors.within((self, "gain"), self.gain_tolerance))
-            volts = volts / gain + paths.offset_between("JIG_P", "JIG_N")
+            volts = volts / magnitude(self.real_gain) + paths.offset_between("JIG_P", "JIG_N")
             # Each input has a crosspoint of its own to the source that holds it.
             volts += paths.offset_at(holder.port) if holder else 0.0
         return volts + self.unseen_noise(care)

@@ -22,6 +22,8 @@ _FIRST_LOOK = Window(-1.0, 1.0)
 _CLEARANCE = 1.0
 # Of its frequency: how far from its place a harmonic of the mains may lie.
 _MAINS_SPREAD = 0.005
+# Its bandwidth times its length.
+_HALF_POWER_OF_A_MEAN = 0.443
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ def _through(dut: Dut, preamp: Preamp, window: Window, share: float) -> Spectrum
     wave = _capture(dut, window, preamp.seconds * share, round(preamp.points * share))
     frequencies, power = spectrum(_without_recovery(wave, _coupling_seconds(dut)), preamp.taper)
     gain = dut.component(preamp.name)
-    power /= preamp_power_gain(dut, preamp, frequencies) * nominal(gain) ** 2
+    power /= preamp_power_gain(dut, preamp, frequencies) * _averaging(wave, frequencies) * nominal(gain) ** 2
     seen = Window(min(window.low, float(wave.volts.min())), max(window.high, float(wave.volts.max())))
     errors = (wave.gain * nominal(gain) / gain) ** 2
     return Spectrum(frequencies, power, errors, preamp.taper, dut.bench.rack.mains_hertz, seen)
@@ -137,9 +139,14 @@ def _direct(dut: Dut, preamp: Preamp, peak: float) -> Spectrum:
     dut.open("jig.preamp", "jig.preamp_less_input")
     dut.connect(dut.scope(), "PROBE_OUT")
     wave = _capture(dut, centred(dut, peak), preamp.seconds, preamp.points)
-    return Spectrum(
-        *spectrum(wave, preamp.taper), wave.gain**2, preamp.taper, dut.bench.rack.mains_hertz, None
-    )
+    frequencies, power = spectrum(wave, preamp.taper)
+    power /= _averaging(wave, frequencies)
+    return Spectrum(frequencies, power, wave.gain**2, preamp.taper, dut.bench.rack.mains_hertz, None)
+
+
+def _averaging(wave: Waveform, hertz: Floats) -> Floats:
+    """The power that gets through the mean over each sample, which high resolution takes."""
+    return np.sinc(hertz * _HALF_POWER_OF_A_MEAN / wave.bandwidth) ** 2
 
 
 def _capture(dut: Dut, window: Window, seconds: float, points: int) -> Waveform:

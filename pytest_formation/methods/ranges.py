@@ -9,7 +9,7 @@ from ..bench.pace import Effort, Glance
 from ..datasheet.entry import Entry
 from ..errors import InputError, PartFault
 from ..uncertainty import Beyond, Reading, magnitude, nominal, within
-from .jig import Amplifier
+from .jig import MOST_OUTPUT_OHMS, Amplifier
 from .loops import CommonMode, Inverter
 from .search import bounds, reach_both_ways
 
@@ -51,6 +51,8 @@ def swing(amplifier: Amplifier, *load: str) -> Ends:
         else:
             _drive_buffer(amplifier, rail)
         ends[end] = amplifier.output(care, expected=rail)
+        if inverter:
+            ends[end] += within(nominal(inverter.feedback_current(rail, beyond)) * MOST_OUTPUT_OHMS)
     return ends
 
 

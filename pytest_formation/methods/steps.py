@@ -16,8 +16,6 @@ from .jig import Amplifier
 from .samples import Slope, crossing, level, straight_slope
 
 _LOADS = ("jig.c_470p", "jig.c_1n", "jig.c_2n2", "jig.c_4n7")
-# The amplifier's own relay, and the capacitor's.
-_CONTACTS_TO_LOAD = 2
 # Small enough that no amplifier slews or limits its current.
 _SMALL_STEP = 0.03
 # Of an overshoot: what the shape of the step's edge and the fit to the peak leave uncertain.
@@ -156,7 +154,8 @@ def _ringing_into(amplifier: Amplifier, relay: str, farads: Reading) -> Reading:
     """Less the damping of the contacts that lie between the output and the capacitor."""
     overshoot, at_peak = _overshoot(amplifier, relay, farads)
     damping = _ringing(overshoot) ** -0.5
-    ohms = amplifier.dut.bench.paths.series_ohms(relay, _CONTACTS_TO_LOAD)
+    # The capacitor's own, and the amplifier's unless the feedback is taken behind that.
+    ohms = amplifier.dut.bench.paths.series_ohms(relay, 1 if amplifier.kind == "op_amp" else 2)
     added = ohms * farads * math.pi / at_peak / 2 if at_peak > 0 else 0.0
     return (damping - added) ** -2 if nominal(added) < nominal(damping) / 2 else damping**-2
 

@@ -64,7 +64,7 @@ class Socketed:
     """A model in the socket of a new part, and the same model in the testbench."""
 
     def __init__(self, model, simulation, dut):
-        self.simulation, self.dut = simulation, dut
+        self.simulation, self.dut, self._attempt = simulation, dut, 0
         levels = dut.part.supply_set()
         self.high, self.low = levels.get("VCC", levels.get("VIN")), levels.get("VEE", 0.0)
         self.span, self.mid = self.high - self.low, (self.high + self.low) / 2
@@ -80,13 +80,21 @@ class Socketed:
             gain = float(f"{self.direct.gain():.3g}")
             self.amp = Amplifier(dut, ("amp", "gain", "off_matrix"), "differential", gain, reference="REF")
 
-    def compare(self, name, method, truth):
+    def compare(self, name, method, truth, attempt=0):
+        """Each `attempt` is on a bench with other errors and other noise."""
+        if attempt != self._attempt:
+            self._attempt = attempt
+            self.simulation.chance.redraw(attempt)
+            self.simulation.insert(0)
         self.dut.reset()
         self.dut.set_temperature(25.0)
         self.dut.power()
-        self.simulation.chance.begin(name)
-        result = method(self)
-        assert (overstress := self.simulation.overstress.take()) is None, overstress
+        self.simulation.chance.begin(f"{name}/{attempt}")
+        try:
+            result = method(self)
+        finally:
+            overstress = self.simulation.overstress.take()
+        assert overstress is None, overstress
         return Outcome.of(result, truth(self.direct, self))
 
     def condition(self, spec, name):

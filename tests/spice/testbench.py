@@ -257,7 +257,7 @@ class OpAmp(Amplifier):
 
     def overshoot(self, farads, width):
         time, volts = self.step(
-            f"{self.closed()};Cload out 0 {farads}", self.mid, self.mid + 0.03, width, 1e-9
+            f"{self.closed()};{LOAD};Cmore out 0 {farads}", self.mid, self.mid + 0.03, width, 1e-9
         )
         final = np.interp(0.99 * width, time, volts)
         return (volts.max() - final) / (final - volts[0])
@@ -306,12 +306,14 @@ class InAmp(Amplifier):
         low, high = (self.output(self.mid, 0.0, self.mid + each) for each in (-peak, peak))
         return 1 + (high - low) / (2 * peak)
 
-    def reference_range(self, sign, stand_off, error):
-        def works(volts):
-            difference = -sign * stand_off / round(self.gain(), 2)
-            return abs(self.output(self.mid + difference / 2, difference, volts) + sign * stand_off) < error
+    def reference_range(self, limit, stand_off, error):
+        """Upwards, while the inputs keep the output below the reference pin."""
+        difference = -stand_off / self.gain()
 
-        return edge_of(works, self.mid, self.vcc if sign > 0 else self.vee)
+        def works(volts):
+            return abs(self.output(self.mid + difference / 2, difference, volts) + stand_off) < error
+
+        return edge_of(works, self.mid, limit)
 
     def overdriven(self, sign):
         return self.inputs(self.mid, sign * 0.7 * (self.vcc - self.vee) / self.gain())
