@@ -26,20 +26,29 @@ def setting_of(entry) -> tuple[str, float, str]:
     return entry.spec.partition(".")[0], entry.conditions["gain"], entry.conditions.get("mode", "charge")
 
 
-def slope(dut, block: str, gain: float, low: float, high: float):
-    """Output over input, between two inputs, so that the offsets drop out."""
+def slope(dut, block: str, gain: float, low: float, high: float, reads_input: bool = False):
+    """Output over input, between two inputs, so that the offsets drop out.
+
+    The output's load current moves the source's ground by tens of microvolts. So an input of millivolts is
+    read at the board, though the meter's lead must move for that.
+    """
     source, output = PINS[block]
-    points = []
+    outputs, inputs = [], []
     for volts in (low, high):
         smu = dut.force(source, volts)
-        points.append((dut.volts(output, expected=high * gain), smu.forced()))
-    (low_out, low_in), (high_out, high_in) = points
-    return (high_out - low_out) / (high_in - low_in)
+        outputs.append(dut.volts(output, expected=high * gain))
+        inputs.append(smu.forced())
+    if reads_input:
+        for index, volts in enumerate((low, high)):
+            dut.force(source, volts)
+            inputs[index] = dut.volts(source, care="fine", expected=high)
+    return (outputs[1] - outputs[0]) / (inputs[1] - inputs[0])
 
 
 def gain_of(dut, block: str, gain: float, mode: str, peak: float):
     set_switches(dut, block, gain, mode)
-    return slope(dut, block, gain, -peak, peak) * (-1 if mode == "discharge" else 1)
+    ratio = slope(dut, block, gain, -peak, peak, reads_input=block == "pgia")
+    return ratio * (-1 if mode == "discharge" else 1)
 
 
 def grounded_output(dut, block: str, gain: float, mode: str, *switches: str):

@@ -1,6 +1,7 @@
 """Each general method, on netlists that know nothing of it, against a testbench that shares no code."""
 
 import math
+import shutil
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,8 @@ from pytest_formation.methods.response import Sines
 from pytest_formation.uncertainty import nominal
 
 from .comparison import IN_AMP, OP_AMP, OP_AMP_PINS, REFERENCE, Model, socketed
+
+pytestmark = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 
 MODELS = Path(__file__).with_name("models")
 IN_AMP_PINS = (*OP_AMP_PINS, "REF", "RGP", "RGN")

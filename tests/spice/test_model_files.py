@@ -12,6 +12,8 @@ from pytest_formation.cli import new_part
 from pytest_formation.errors import InputError
 from pytest_formation.results.run import read_run
 
+pytestmark = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+
 MODELS = Path(__file__).with_name("models")
 # An offset of 300 µV.
 SIMPLE = """.subckt SIMPLE 1 2 3 4 5

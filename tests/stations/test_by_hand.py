@@ -69,12 +69,16 @@ def test_a_lead_left_in_place_is_moved_before_its_source_drives_elsewhere(by_han
 
 def test_a_supply_an_smu_and_a_meter_catch_a_bad_part_on_the_evaluation_board(small_station, run):
     ended = run(
-        "--station=small.toml", "--simulate", "--sim-set=pgda.offset=600", "--sim-set=pgia.offset=-70"
+        "--station=small.toml",
+        "--simulate",
+        *(f"--sim-set={each}" for each in ("pgda.offset=600", "pgia.offset=-70", "pgia.gain_error=0.02")),
     )
     verdicts = {row["spec"]: row["verdict"] for row in ended.rows}
     assert [spec for spec, verdict in verdicts.items() if verdict in ("fail", "error")] == ["pgda.offset"]
     assert ended.head["load_board"] == "AD8450-EVALZ"
     for row in ended.rows:
+        if row["spec"] == "pgia.gain_error":
+            assert float(row["value"]) == pytest.approx(0.02, abs=float(row["uncertainty"]))
         if row["spec"] == "pgia.offset":
             assert float(row["value"]) == pytest.approx(-70, abs=1)
         if row["spec"].startswith(("ISMEA for", "BVMEA for", "OAVO for")):

@@ -1,6 +1,6 @@
 """The PWM at DC: its regulator, its current sources, and what its pins draw."""
 
-from pytest_formation.circuit.form import Form, FormLike, across, form
+from pytest_formation.circuit.form import GROUND, Form, FormLike, across, form
 from pytest_formation.circuit.netlist import Circuit, When
 from pytest_formation.simulation.models.specimen import Specimen
 
@@ -65,16 +65,16 @@ def _add_regulator(circuit: Circuit, specimen: Specimen, awake: Form) -> None:
 
 
 def _add_current_sources(circuit: Circuit, specimen: Specimen, awake: Form) -> None:
-    """The table's supply current holds what they usually give."""
+    """They come from ground, as the table's supply current already holds them."""
 
     def source(pin: str, amps: FormLike) -> None:
-        circuit.clipped_current("VIN", pin, amps, high=across("VREG", pin) / _FADE_OHMS)
+        circuit.clipped_current(GROUND, pin, amps, high=across("VREG", pin) / _FADE_OHMS)
 
     usual = usual_microamps(specimen)
     aim = specimen["oscillator.pin_voltage"] + usual * MICRO * _FREQ_OHMS
     error = (awake * aim - across("FREQ", "DGND")) / _FREQ_OHMS / MICRO
     circuit.clipped("freq.microamps", error, 0.0, awake * _MOST_FREQ_MICROAMPS)
-    circuit.current("VIN", "FREQ", FREQ_MICROAMPS * MICRO)
+    circuit.current(GROUND, "FREQ", FREQ_MICROAMPS * MICRO)
 
     typical, scfg = specimen.entry("scfg.current").expected, specimen["scfg.current"]
     if specimen.is_set("dmax.matching"):
@@ -85,6 +85,4 @@ def _add_current_sources(circuit: Circuit, specimen: Specimen, awake: Form) -> N
     source("DT", awake * specimen["dt.current"])
     source("CLVT", awake * specimen["limit.clvt_current"])
     source("SS", awake * specimen["ss.current"])
-    steady = ("scfg.current", "dmax.current", "dt.current", "limit.clvt_current")
-    circuit.current("DGND", "VIN", awake * (usual * MICRO + sum(specimen[spec] for spec in steady)))
     circuit.resistor("SS", "DGND", _DISCHARGE_OHMS, DISCHARGING)
