@@ -77,10 +77,11 @@ class Testbench:
 
     def noise_power(self, circuit, low, high):
         """The mean V²/Hz at the output. The circuit has a source Vp."""
-        analysis = f"noise v(out) vp lin 400 {low} {high};setplot previous"
+        # With a TABLE in the model, ngspice 39 can be ten times out from a sweep's 22nd point on.
+        sweep = "lin 15" if high < 3 * low else "dec 10"
+        analysis = f"noise v(out) vp {sweep} {low} {high};setplot previous"
         hertz, density = self.run(circuit, analysis, "onoise_spectrum")
-        power = density**2
-        return float(np.sum((power[1:] + power[:-1]) / 2 * np.diff(hertz)) / (high - low))
+        return float(np.trapezoid(density**2 * hertz, np.log(hertz)) / np.ptp(hertz))
 
     def step(self, circuit, low, high, width, edge=1e-8):
         """The times and the output, as the source Vp, which is added, goes from `low` to `high` and back."""
@@ -315,14 +316,19 @@ class InAmp(Amplifier):
 
         return edge_of(works, self.mid, limit)
 
+    def asked_for(self, sign, margins):
+        """The input for an output so many margins beyond a rail. Its own feedback loads it in step."""
+        span = self.vcc - self.vee
+        return sign * (span / 2 + margins * min(2.0, span / 4)) / self.gain()
+
     def overdriven(self, sign):
-        return self.inputs(self.mid, sign * 0.7 * (self.vcc - self.vee) / self.gain())
+        return self.inputs(self.mid, self.asked_for(sign, 1))
 
     def swing(self, sign):
         return self.point(self.overdriven(sign), "v(out)")
 
     def short_circuit(self, sign):
-        asked = self.inputs(self.mid, sign * (self.vcc - self.vee) / 4 / self.gain())
+        asked = self.inputs(self.mid, self.asked_for(sign, -1))
         return sign * self.point(f"{asked};Vshort out 0 {self.mid}", "i(vshort)")
 
     def input_range(self, sign, error, signal, limit=None):

@@ -7,6 +7,7 @@ hum, wander and settling act on the part as they do on any other.
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,7 +34,8 @@ _STEADY_SUPPLY_VOLTS = 0.1
 _OPEN_SIEMENS, _RESTING_SIEMENS = 2e-8, 1e-5
 # No part slews or clips on a sine that moves its pins less than this.
 _SMALL_VOLTS = 2e-3
-_NOISE_SWEEP = "dec 5 1e-3 1e8"
+# Short sweeps: with a TABLE in the model, ngspice 39 can be ten times out from a sweep's 22nd point on.
+_NOISE_EDGES = (1e-3, 1.0, 1e3, 1e6, 1e9)
 # A meter's reading takes the part's noise for white and 1/f, fitted at these frequencies.
 _FITTED_HERTZ = np.array([1.0, 100.0])
 
@@ -233,11 +235,17 @@ class SpiceEngine(Engine):
     def _noise_of(self, value: Form, frequencies: Floats, *sources: str) -> Floats:
         probe = cards.conductances("m", "n", -self.system.vectors([value])[:, : self.system.size])
         circuit = [*self._small_signal_cards(), *sources, *probe, "Rm0 m0 0 1 noisy=0"]
-        (found,) = self._socket.ngspice.analyse(
-            circuit, f"noise v(m0) vu0 {_NOISE_SWEEP}", ["onoise_spectrum"]
+        least, most = np.clip([frequencies.min(), frequencies.max()], 2e-3, 5e8)
+        sweeps = [
+            self._socket.ngspice.analyse(circuit, f"noise v(m0) vu0 dec 5 {low} {high}", ["onoise_spectrum"])
+            for low, high in pairwise(_NOISE_EDGES)
+            if low <= most and least < high
+        ]
+        hertz, density = (
+            np.log(np.maximum(np.concatenate([found[name] for (found,) in sweeps]), 1e-30))
+            for name in ("frequency", "onoise_spectrum")
         )
-        density = np.log(np.maximum(found["onoise_spectrum"], 1e-30))
-        return np.asarray(np.exp(2 * np.interp(np.log(frequencies), np.log(found["frequency"]), density)))
+        return np.asarray(np.exp(2 * np.interp(np.log(frequencies), hertz, density)))
 
     def _temperature(self) -> str:
         return f".temp {self._celsius!r}"

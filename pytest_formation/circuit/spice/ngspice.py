@@ -34,6 +34,8 @@ _POINT_OPTIONS = (
     _TIGHT,
     f"{_TIGHT} pivrel=1",
     f"{_TIGHT} abstol=1e-9 pivrel=0.5",
+    "reltol=1e-4 abstol=1e-9 vntol=1e-5 pivrel=1 itl1=1000 itl2=1000",
+    _EASY,
     "",
     f"{_EASY} {_DAMPED}",
     "itl2=500",
@@ -42,6 +44,8 @@ _TRANSIENT_OPTIONS = (
     *(f"{each} itl4=100 method=gear" for each in (_EASY, f"{_EASY} pivrel=1", "", _DAMPED)),
     "abstol=1e-8 vntol=1e-4 itl1=500 itl4=100",
 )
+# For volts and for amperes: an amount, and a share of the value.
+_UNSEEN = {r"v\(p\d+\)": (1e-5, 1e-6), r"i\(vq\d+\)": (1e-7, 1e-3)}
 # A model that has hung this often is not waited for again.
 _MOST_HANGS = 2
 # Options that have failed so much more often than they have worked go to the back.
@@ -113,6 +117,7 @@ class Ngspice:
         first, *others = _TRANSIENT_OPTIONS if is_transient else _POINT_OPTIONS
         tries = [(first, from_last), (first, not from_last), *((options, False) for options in others)]
         unlikely: list[Plot] = []
+        unconfirmed: list[list[Plot]] = []
         for options, is_warm in sorted(tries, key=lambda each: self._failed_more[each] > _PATIENCE):
             if self._hangs >= _MOST_HANGS:
                 return "it has hung before"
@@ -127,9 +132,20 @@ class Ngspice:
             is_finite = all(np.isfinite(each).all() for plot in plots for each in plot.values())
             has_converged = bool(plots) and is_finite and not _FAILED.search(said)
             self._failed_more[options, is_warm] += -1 if has_converged else 1
-            if has_converged and is_likely(plots[-1]):
+            if not (has_converged and is_likely(plots[-1])):
+                unlikely = unlikely or plots * has_converged
+            elif _TIGHT in options or not plots[1:]:
                 return plots
-            unlikely = unlikely or plots * has_converged
+            elif misses := [_disagreement(plots[1], each[1]) for each in unconfirmed]:
+                # A try that took the very same steps confirms nothing.
+                if 0 < min(misses) < 1:
+                    return plots
+                unconfirmed += [plots] * bool(min(misses))
+            else:
+                # With loose tolerances, ngspice may call a point converged that is millivolts out.
+                unconfirmed.append(plots)
+        if unconfirmed:
+            return unconfirmed[0] if len(unconfirmed) == 1 else "its operating point differs with each try"
         return unlikely or (
             "its transient breaks off" if "too small" in said else "it has no operating point here"
         )
@@ -160,6 +176,16 @@ class Ngspice:
             command = [self._program, "-n", "-D", "ngbehavior=psa", "-b", "bench.cir"]
             said, raw = _output_of(command, folder, seconds), Path(folder, "plots.raw")
             return said, _plots(raw.read_bytes()) if raw.exists() else []
+
+
+def _disagreement(one: Plot, other: Plot) -> float:
+    """Of two operating points at the pins, as a multiple of what no instrument would see."""
+    return max(
+        float(abs(one[name][0] - other[name][0]) / (least + share * abs(one[name][0])))
+        for pattern, (least, share) in _UNSEEN.items()
+        for name in one
+        if re.fullmatch(pattern, name)
+    )
 
 
 def _output_of(command: Sequence[str], folder: str, seconds: float) -> str:
