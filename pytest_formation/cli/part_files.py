@@ -8,10 +8,15 @@ import re
 import tomllib
 from pathlib import Path
 from string import Template
+from typing import TYPE_CHECKING
 
 from ..datasheet.part import OWN_MODEL, ModelChoice
 from ..errors import InputError, nearest
 
+if TYPE_CHECKING:
+    from ..circuit.spice.library import Subcircuit
+
+_GAIN_REMARK = "Set GAIN_OHMS in part.toml from the data sheet's gain equation, or the gain error is wrong."
 _FOLDER = Path(__file__).with_name("templates")
 # Each template's folders, of which a later one's files replace an earlier one's, and its usual supply.
 _TEMPLATES = {
@@ -35,18 +40,20 @@ def files_for(
             raise InputError("--pins belongs to a SPICE model; give that with --model=FILE")
         return _filled(name or "starter", supply), []
     choice = ModelChoice.parse(model, [pins or ""], Path())
-    name, subcircuit, on_nodes = _fitted(choice, [name] if name else ["opamp", "inamp", "reference"])
+    name, spice, on_nodes = _fitted(choice, [name] if name else ["opamp", "inamp", "reference"])
     # Nothing is known of the model's supply current, so the contact check takes any.
     files = _filled(name, supply, least_amps="0")
     del files[OWN_MODEL]
-    path = Path(_from(folder, choice.path)).as_posix()
-    files["part.toml"] += f"sim_model = {json.dumps(f'{path}:{subcircuit}', ensure_ascii=False)}\n"
+    path = (choice.path if choice.path.is_absolute() else Path(_from(folder, choice.path))).as_posix()
+    files["part.toml"] += f"sim_model = {json.dumps(f'{path}:{spice.name}', ensure_ascii=False)}\n"
     files["part.toml"] += f"sim_pins = {json.dumps(on_nodes)}\n"
     files["table.csv"] = _without_limits(files["table.csv"])
     rails = next(iter(tomllib.loads(files["part.toml"])["supply_sets"].values()))
     levels = ", ".join(f"{pin} = {volts:g} V" for pin, volts in rails.items())
     return files, [
-        f"The model is {subcircuit}, with its nodes on {', '.join(on_nodes)}. It stays in {choice.path}.",
+        f"The model is {spice.name}, with its nodes on {', '.join(on_nodes)}. It stays in {choice.path}.",
+        *_doubts(spice, on_nodes, is_stated=bool(choice.pins)),
+        *[_GAIN_REMARK] * (name == "inamp"),
         f"The supply is {levels}; --supply sets another.",
         "The table holds no limits, and its typical values are examples. Copy the data sheet's into it.",
     ]
@@ -106,8 +113,8 @@ def _rails(text: str) -> tuple[float, float]:
     return low, high
 
 
-def _fitted(choice: ModelChoice, names: list[str]) -> tuple[str, str, tuple[str, ...]]:
-    """The first of these templates whose pins the model has, the model's name, and the pin on each node."""
+def _fitted(choice: ModelChoice, names: list[str]) -> tuple[str, "Subcircuit", tuple[str, ...]]:
+    """The first of these templates whose pins the model has, the model, and the pin on each node."""
     from ..circuit.spice.library import read_subcircuit
     from ..circuit.spice.ngspice import Ngspice
     from ..simulation.models.spice_part import pins_of
@@ -122,10 +129,24 @@ def _fitted(choice: ModelChoice, names: list[str]) -> tuple[str, str, tuple[str,
     errors = []
     for name in names:
         try:
-            return name, model.name, pins_of(model, pins[name], choice.pins)
+            return name, model, pins_of(model, pins[name], choice.pins)
         except InputError as error:
-            errors.append(f"{error}. The template {name} has the pins {', '.join(pins[name])}")
+            cause = str(error).replace("--sim-pins or sim_pins", "--pins")
+            errors.append(f"{cause}. The template {name} has the pins {', '.join(pins[name])}")
     raise InputError(errors[0])
+
+
+def _doubts(model: "Subcircuit", on_nodes: tuple[str, ...], is_stated: bool) -> list[str]:
+    from ..simulation.models.spice_part import pin_called
+
+    named = [pin_called(node, on_nodes) for node in model.nodes]
+    if not is_stated and not all(named):
+        return ["That is only the order that most op amps have. For any other part or order, give --pins."]
+    return [
+        f"Check the order: its node {node} is on {pin}, but its name suggests {other}."
+        for node, pin, other in zip(model.nodes, on_nodes, named, strict=True)
+        if other not in ("", pin)
+    ]
 
 
 def _from(folder: Path, path: Path) -> str:

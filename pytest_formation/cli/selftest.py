@@ -31,9 +31,11 @@ def command(
     from ..parts import find_part
     from ..production.plan import load_plan
     from ..simulation.lab.figures import load_lab
+    from ..simulation.models.model_file import model_path
 
     lab = load_lab(sim_lab)
     found = find_part(part)
+    model_path(found)
     chosen = matching_specs(found, spec or ["*"])
     if (plan := plan.casefold()) not in TABLE_PLANS:
         raise InputError(f"--plan={plan} does not measure the table; {nearest(plan, TABLE_PLANS)}")

@@ -91,6 +91,11 @@ class Part:
         if model is not None and model.strip() != OWN_MODEL:
             return ModelChoice.parse(model, stated, here)
         if model is None and self.sim_model:
+            if not self.sim_model.path.exists():
+                raise InputError(
+                    f"{self.folder / 'part.toml'}: sim_model: there is no file "
+                    f"{self.sim_model.path.resolve()}; its path starts at the part's folder"
+                )
             return replace(self.sim_model, pins=stated)
         if pins is not None:
             raise InputError("--sim-pins belongs to a SPICE model; give that with --sim-model=FILE")

@@ -22,11 +22,12 @@ def survey(bench: OpenBench, tests: Tests) -> list[str]:
             by_spec[row.spec].append(row)
     request, rewirings = bench.request, bench.connection.rewirings
     by_hand = f", and {rewirings} changes of wiring by hand" if rewirings else ""
+    part = "the SPICE model" if request.sim_model else "a good part"
     heading = f"{request.part.name}, plan {request.plan}, on the {request.board.name}"
-    return [f"{heading}: about {duration_text(unit.seconds)}{by_hand}", *_findings(by_spec)]
+    return [f"{heading}: about {duration_text(unit.seconds)}{by_hand}", *_findings(by_spec, part)]
 
 
-def _findings(by_spec: dict[str, list[Measurement]]) -> Iterator[str]:
+def _findings(by_spec: dict[str, list[Measurement]], part: str) -> Iterator[str]:
     measured, unresolved = [], []
     needs: dict[str, list[str]] = defaultdict(list)
     failed: dict[str, list[str]] = defaultdict(list)
@@ -34,7 +35,7 @@ def _findings(by_spec: dict[str, list[Measurement]]) -> Iterator[str]:
         coarse = [row for row in rows if UNRESOLVED in row.note]
         missing = [row for row in rows if row.verdict == "not_measured" and row not in coarse]
         if bad := [row for row in rows if row.verdict in ("fail", "error") and row not in coarse]:
-            failed[bad[0].note or "a good part reads outside its limits"].append(spec)
+            failed[bad[0].note or f"{part} reads outside its limits"].append(spec)
         elif coarse:
             unresolved.append(_too_coarse(coarse))
         elif missing:

@@ -23,6 +23,8 @@ _METER_LEAKAGE = 1e-7
 _REFERENCE_PEAK, _CROSSPOINT_OHMS = 4.0, 1.5
 # A loaded gain may be in proportion to the load, with its tolerance, contacts and the feedback.
 _LOAD_DOUBT = 0.003
+# Below 80 dB, a gain may be no more than an output that clips.
+_SUSPECT_GAIN_ERROR = 1e-4
 _NONLINEARITY_POINTS = 9
 # Enough for the whole of a square term's bow, and 97% of a cubic one's, as nine are.
 _FEWEST_NONLINEARITY_POINTS = 5
@@ -193,7 +195,20 @@ def open_loop_gain(amplifier: Amplifier, peak: float, *load: str) -> Reading | B
         errors.append(error / dut.component("jig.null"))
         outputs.append(volts)
     change = _mean_change(errors) * (1 + within(_LOAD_DOUBT * bool(load)))
-    return rejection(change / _moved(outputs, 2 * peak, "output"))
+    ratio = change / _moved(outputs, 2 * peak, "output")
+    if abs(nominal(ratio)) > _SUSPECT_GAIN_ERROR:
+        # A part that is merely poor needs as much for each volt of a smaller swing.
+        halves = []
+        for level in (centre - peak / 2, centre + peak / 2):
+            inverter.ask_for(level)
+            inverter.settle()
+            halves.append(nominal(dut.both_volts(junction, output)[0] / dut.component("jig.null")))
+        if abs(halves[1] - halves[0]) < abs(nominal(change)) / 20:
+            raise PartFault(
+                f"the output comes to the end of its swing between {centre - peak:g} V and "
+                f"{centre + peak:g} V"
+            )
+    return rejection(ratio)
 
 
 def rejection(ratio: Reading) -> Reading | Beyond:

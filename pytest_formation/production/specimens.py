@@ -22,6 +22,8 @@ class Specimens:
     """What the simulation was built with, settings and faults, holds for every unit."""
 
     def __init__(self, simulation: Simulation, plan: Plan, seed: int, defect_rate: float) -> None:
+        if defect_rate and simulation.sim_model:
+            raise InputError("a SPICE model is one fixed part, with no defects; leave out --defect-rate")
         self._simulation, self._seed, self._defect_rate = simulation, seed, defect_rate
         self._settings, self._faults = simulation.specimen.settings, simulation.faults
         self._cases = list({case.spec: case for case in plan.cases.values()}.values())

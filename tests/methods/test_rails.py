@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pytest_formation.cli import new_part
-from pytest_formation.errors import BenchError, ComplianceError, InputError, RatingsError
+from pytest_formation.errors import BenchError, ComplianceError, InputError, PartFault, RatingsError
 from pytest_formation.methods import amplifier, inputs, noise, ranges
 from pytest_formation.methods.jig import Amplifier
 from pytest_formation.uncertainty import Beyond, expanded, nominal
@@ -74,6 +74,17 @@ def test_an_op_amps_cmrr_does_not_depend_on_its_gain(part, powered, gain_db):
     assert (errors[1] - errors[0]) / 10 == pytest.approx(
         1e-5 - 10 ** (-gain_db / 20) / loaded, abs=1e-6, rel=0.02
     )
+
+
+def test_an_output_that_just_clips_is_not_taken_for_a_poor_gain(part, powered):
+    folder = part()
+    clipping = pytest.raises(PartFault, match="end of its swing between -5 V and 5 V")
+    with powered(folder, "amp.swing.max=4.97") as dut, clipping:
+        amplifier.open_loop_gain(op_amp(dut), 5.0)
+    with powered(folder, "amp.open_loop_gain=60") as dut:
+        assert nominal(amplifier.open_loop_gain(op_amp(dut), 5.0, "jig.load_2k")) == pytest.approx(
+            60, abs=0.2
+        )
 
 
 def test_an_op_amps_input_range_does_not_end_at_its_swing(part, powered):

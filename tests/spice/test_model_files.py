@@ -226,3 +226,31 @@ def test_new_part_writes_nothing_for_bad_input(options, cause):
     with pytest.raises(InputError) as raised:
         new_part.command("other", **options)
     assert cause in str(raised.value) and not Path("other").exists()
+
+
+def test_swapped_inputs_give_no_value(run):
+    status, output = run(SIMPLE, "--sim-pins=INN,INP,VCC,VEE,OUT")
+    assert status == 1 and "is positive, so it would latch; check the order of its pins" in output
+    assert all(row.value is None for row in last_run().measurements)
+
+
+def test_a_model_that_pumps_its_supply_is_no_overstress(run):
+    status, output = run(SIMPLE.replace("Rsupply 3 4 20k", "Rsupply 3 4 500\nIpump 4 3 0.2"))
+    assert status == 1 and "false solution" in output and "overstressed" not in output
+
+
+def test_new_part_says_where_it_doubts_the_pins(capsys):
+    Path("amp.lib").write_text(
+        f"{SIMPLE}.subckt NAMED in- in+ vcc vee out\nX1 in+ in- vcc vee out SIMPLE\n.ends"
+    )
+    new_part.command("guessed", model="amp.lib:SIMPLE")
+    assert "only the order that most op amps have" in capsys.readouterr().out
+    new_part.command("stated", model="amp.lib:NAMED", pins="INP,INN,VCC,VEE,OUT")
+    assert "its node in- is on INP, but its name suggests INN" in capsys.readouterr().out
+
+
+def test_a_model_that_has_moved_is_traced_to_the_parts_file(user_pytest):
+    Path("amp.lib").write_text(SIMPLE)
+    new_part.command("moved", model="amp.lib")
+    Path("amp.lib").unlink()
+    assert "part.toml: sim_model: there is no file" in user_pytest("--dut=moved").output

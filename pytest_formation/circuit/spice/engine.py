@@ -30,6 +30,9 @@ _ON_CORNER_VOLTS = 1e-9
 # Corners may turn without another run of ngspice, if they move no pin further than this.
 _SAME_VOLTS = 1e-7
 _STEADY_SUPPLY_VOLTS = 0.1
+# No part drives its own supply this far beyond its source.
+_PUMPED_VOLTS = 1.0
+_PIN_ORDER = "check the order of its pins, and the board"
 # An amplifier with open inputs has no operating point that ngspice finds, so it rests as a follower.
 _OPEN_SIEMENS, _RESTING_SIEMENS = 2e-8, 1e-5
 # No part slews or clips on a sine that moves its pins less than this.
@@ -172,6 +175,7 @@ class SpiceEngine(Engine):
             outside = np.where(passed, -1.0, 1.0) * (bench.guards @ held[0]) * self.at_dc
             free = held if outside.max(initial=0.0) <= _ON_CORNER_VOLTS else self._turned(system, held, pins)
             if free is not None:
+                self._refuse_if_unreal(norton, tangent)
                 self._system, self._bench, (self.point, self.passed) = system, bench, free
                 self._norton, self._tangent, self.is_linearised = norton, tangent, True
                 return
@@ -183,8 +187,24 @@ class SpiceEngine(Engine):
             passed = passed.copy()
             passed[reached.argmin()] ^= True
         raise NoSolution(
-            f"the model {self._socket.ngspice.subcircuit.name} does not converge with these sources"
+            f"the model {self._socket.ngspice.subcircuit.name} does not converge with these sources; "
+            f"{_PIN_ORDER}"
         )
+
+    def _refuse_if_unreal(self, norton: Norton, tangent: Tangent) -> None:
+        """ngspice gives any solution of the equations, also one that no real part would rest at."""
+        name, nets = self._socket.ngspice.subcircuit.name, self._socket.nets
+        # The determinant changes its sign as a pole crosses into the right half-plane.
+        if np.linalg.slogdet(norton.siemens + tangent.siemens + _OPEN_SIEMENS * np.eye(len(nets)))[0] < 0:
+            raise NoSolution(
+                f"the feedback around the model {name} is positive, so it would latch; {_PIN_ORDER}"
+            )
+        volts = dict(zip(nets, tangent.volts, strict=True))
+        for outward, net in zip((-1, 1), self._socket.supplies, strict=True):
+            if net in volts and outward * (volts[net] - self.read(net)) > _PUMPED_VOLTS:
+                raise NoSolution(
+                    f"the model {name} converges on a false solution, with {volts[net]:.3g} V on {net}"
+                )
 
     def _turned(
         self, system: System, held: tuple[Floats, Flags], pins: Floats

@@ -45,7 +45,7 @@ _TRANSIENT_OPTIONS = (
     "abstol=1e-8 vntol=1e-4 itl1=500 itl4=100",
 )
 # For volts and for amperes: an amount, and a share of the value.
-_UNSEEN = {r"v\(p\d+\)": (1e-5, 1e-6), r"i\(vq\d+\)": (1e-7, 1e-3)}
+_UNSEEN = {r"v\(p\d+\)": (3e-5, 1e-6), r"i\(vq\d+\)": (1e-7, 1e-3)}
 # A model that has hung this often is not waited for again.
 _MOST_HANGS = 2
 # Options that have failed so much more often than they have worked go to the back.

@@ -1,8 +1,8 @@
 """Watches the model's pins, knowing nothing of the ratings guard."""
 
 from ...bench.ratings import HARMLESS_AMPS
+from ...circuit.engine import Engine
 from ...circuit.form import Form, form
-from ...circuit.solver import Solver
 from ...circuit.stamps import Floats, Stamps
 from ...datasheet.level import Level
 from ...loadboard.board import GROUND, Board
@@ -60,8 +60,12 @@ class Overstress:
     def _note(self, what: str) -> None:
         self._first = self._first or f"the part was overstressed: {what}"
 
-    def _inspect(self, solver: Solver) -> None:
-        if self._first or not any(leads.is_driving for leads in self._world.leads.values()):
+    def _inspect(self, solver: Engine) -> None:
+        if (
+            self._first
+            or solver.unsolved
+            or not any(leads.is_driving for leads in self._world.leads.values())
+        ):
             return
         if self._rows is None or self._rows[0] is not solver.stamps:
             self._rows = solver.stamps, *solver.stamps.net_rows([excess for _, _, excess in self._rules])

@@ -67,7 +67,7 @@ class World:
         # Each hears of every change: of a source, by its leads, and of anything else, by None.
         self.watchers: list[Callable[[Leads | None], None]] = []
         # Each sees every new operating point.
-        self.inspectors: list[Callable[[Solver], None]] = []
+        self.inspectors: list[Callable[[Engine], None]] = []
         self._solvers: dict[float, Engine] = {}
         self._solver: Engine | None = None
         self._last_solver: Engine | None = None

@@ -40,6 +40,11 @@ def model_path(part: Part) -> Path:
     for path in (part.folder / "model.py", part.folder / "model" / "__init__.py"):
         if path.is_file():
             return path
+    if part.sim_model:
+        raise InputError(
+            f"{part.name} has no model.py, which the selftest needs to build defects; its SPICE model is one "
+            "fixed part"
+        )
     raise InputError(
         f"{part.name} has no model.py, so it runs on hardware only; give --station=FILE, "
         "or a SPICE model with --sim-model=FILE"

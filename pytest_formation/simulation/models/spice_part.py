@@ -88,7 +88,7 @@ def pins_of(model: Subcircuit, pins: Sequence[str], stated: Sequence[str]) -> tu
     about = f"{model.name} has {len(model.nodes)} nodes ({' '.join(model.nodes)})"
     remedy = f"name its pins in that order with --sim-pins or sim_pins; {UNCONNECTED} leaves one open"
     if not stated:
-        named = [_pin_called(node, pins) for node in model.nodes]
+        named = [pin_called(node, pins) for node in model.nodes]
         if all(named) and len(set(named)) == len(named):
             return tuple(named)
         fits = len(named) == len(OP_AMP_PINS) and set(OP_AMP_PINS) <= set(pins)
@@ -108,7 +108,7 @@ def pins_of(model: Subcircuit, pins: Sequence[str], stated: Sequence[str]) -> tu
     return chosen
 
 
-def _pin_called(node: str, pins: Sequence[str]) -> str:
+def pin_called(node: str, pins: Sequence[str]) -> str:
     same = (pin for pin in pins if pin.casefold() == node.casefold())
     usual = (pin for pin in pins if re.fullmatch(_USUAL_NAMES.get(pin, ""), node.casefold()))
     return next(same, "") or next(usual, "")

@@ -193,7 +193,7 @@ class TableAmplifier:
         leak, common = self.ratio("cmrr"), (form(plus) + minus) / 2
         if self.has("gain"):
             # A buffer's loop is closed inside it, so its gain error and its common-mode error are one thing.
-            leak = self.specimen.follow(self.spec("gain"), 1 + leak) - 1
+            leak, common = self.specimen.follow(self.spec("gain"), 1 + leak) - 1, form(plus)
         error = (common - self.centre()) * leak + self.range_error(name, plus)
         return error + self.offset() + self.supply_change() * self.ratio("psrr") + self.noise()
 
