@@ -195,7 +195,8 @@ class SpiceEngine(Engine):
         """ngspice gives any solution of the equations, also one that no real part would rest at."""
         name, nets = self._socket.ngspice.subcircuit.name, self._socket.nets
         # The determinant changes its sign as a pole crosses into the right half-plane.
-        if np.linalg.slogdet(norton.siemens + tangent.siemens + _OPEN_SIEMENS * np.eye(len(nets)))[0] < 0:
+        siemens = norton.siemens + tangent.siemens + _OPEN_SIEMENS * np.eye(len(nets))
+        if self._socket.is_op_amp and np.linalg.slogdet(siemens)[0] < 0:
             raise NoSolution(
                 f"the feedback around the model {name} is positive, so it would latch; {_PIN_ORDER}"
             )

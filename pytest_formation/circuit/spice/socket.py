@@ -20,6 +20,11 @@ class Socket:
     supplies: tuple[str, str]
     least_volts: float
 
+    @property
+    def is_op_amp(self) -> bool:
+        """Whether all of its feedback is outside it. A gain or compensation pin is inside a loop."""
+        return bool(self.inputs) and set(self.nets) <= {*self.inputs, *self.outputs, *self.supplies}
+
     def keeps_to_rails(self, point: Plot) -> bool:
         """A macromodel's ideal sources can latch an output beyond its supply, where no real one goes."""
         volts = {net: float(point[f"v(p{at})"][0]) for at, net in enumerate(self.nets)}
