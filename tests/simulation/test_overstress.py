@@ -1,5 +1,7 @@
 """The watch is silent while good parts go down in order, and not when the rails go up or down harmfully."""
 
+from pathlib import Path
+
 import pytest
 
 from pytest_formation.bench.bench import Bench
@@ -78,3 +80,10 @@ def test_a_source_that_comes_on_before_the_rails_is_seen(follower):
     assert simulation.overstress.take() is None
     simulation.rack.ports["smu1"].force_voltage(2.0, 0.01)
     assert "on INP, rated to VCC + 0.3" in simulation.overstress.take()
+
+
+def test_a_pin_that_floated_on_its_diode_is_not_blamed_on_the_source_that_then_takes_it(user_pytest):
+    # A 2400 leaves the pin open for long enough to be solved.
+    station = Path(__file__).parents[1] / "stations" / "second_sources.toml"
+    done = user_pytest("--dut=ad8450", f"--station={station}", "--simulate", "--dut-spec=share.gain")
+    assert done.status == 0, done.output

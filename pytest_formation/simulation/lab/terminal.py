@@ -85,10 +85,12 @@ class Leads:
         circuit.capacitor(port, GROUND, 1e-12)
 
     def force_voltage(self, volts: float, sink: float, source: float, noise: float = 0.0) -> None:
+        self._world.before_change()
         self._forced_volts, self.forced_amps, self.noise_density = volts, None, noise
         self._source(aim=volts, least=-sink, most=source)
 
     def force_current(self, amps: float, compliance: float) -> None:
+        self._world.before_change()
         self._forced_volts, self.forced_amps = None, amps
         if amps >= 0:
             self._source(aim=compliance, least=-_MOST_AMPS, most=amps, floor=-compliance)
@@ -112,6 +114,7 @@ class Leads:
             self.signal, self.load_ohms = None, None
             self._world.leads_changed(self)
         elif self.is_driving:
+            self._world.before_change()
             self._forced_volts = self.forced_amps = None
             self._source(aim=_OUT_OF_REACH, least=0.0, most=0.0)
 
@@ -148,7 +151,6 @@ class Leads:
         return abs(volts) > abs(aim) - 1e-6
 
     def _source(self, floor: float = -_OUT_OF_REACH, ceiling: float = _OUT_OF_REACH, **rest: float) -> None:
-        self._world.before_change()
         first, self.is_source = not self.is_source, True
         self.inputs |= self._named(floor=floor, ceiling=ceiling, **rest)
         self._world.leads_changed(self, rewired=first)
