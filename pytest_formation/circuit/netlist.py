@@ -68,6 +68,8 @@ class Circuit:
         self.behaviours: list[Behaviour] = []
         # Nets that are left out of the solution while no other net depends on them.
         self.optional: set[str] = set()
+        # A rail, and a net of a load that is worth solving only while something else depends on that.
+        self.idle_loads: set[tuple[str, str]] = set()
 
     def current(self, source: str, sink: str, amount: FormLike, when: When | None = None) -> None:
         """`amount` amperes leave net `source` and enter net `sink`."""

@@ -86,6 +86,8 @@ class Stamps:
         self.corner_slack: Floats = np.array(
             [min(_ROUNDING_VOLTS, _ROUNDING_AMPS / _scale(past)) for _, _, past in corners]
         )
+        loads = [[self.column_of[net] for net in pair] for pair in circuit.idle_loads]
+        self.idle_loads: Indexes = np.array(loads, dtype=np.intp).reshape(-1, 2)
         self.required: Flags = np.array([name not in circuit.optional for name in self.nets], dtype=bool)
 
     def net_rows(self, values: Sequence[Form]) -> tuple[Floats, Floats]:

@@ -154,6 +154,7 @@ class System:
         for entries in (stamps.currents, stamps.charges, *links):
             depends[self.group[entries.row], column_group[entries.column]] = True
         depends[0] = depends[:, 0] = False
+        depends[tuple(self.group[stamps.idle_loads.T])] = False
         np.fill_diagonal(depends, False)
         needed = np.zeros(count, dtype=bool)
         needed[self.group[stamps.required]] = True

@@ -82,7 +82,7 @@ class HelperAmplifier(AmplifierErrors):
     headroom: Annotated[float, Field(ge=0)] = 1.0
     ohms: Positive = 0.1
     tolerance: Fraction = 0.002
-    # Whether its load is worth drawing from its rails. That keeps it in every solution of the circuit.
+    # Whether its load is worth drawing from its rails.
     drives_power: bool = False
 
     @model_validator(mode="before")

@@ -69,4 +69,5 @@ def _add_amplifier(
     circuit.current(rails.positive if amplifier.drives_power else GROUND, net(amplifier.output), amps)
     if amplifier.drives_power:
         add_sinking(circuit, rails, amps)
+        circuit.idle_loads |= {(net(rail), each) for rail in amplifier.rails for each in amps.terms}
     circuit.optional.add(stage)
