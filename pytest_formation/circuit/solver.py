@@ -14,7 +14,7 @@ from .stamps import Flags, Floats, Stamps
 from .system import Region, Setting, System
 from .walk import walk
 
-_SYSTEMS_KEPT = 24
+_SYSTEMS_KEPT = 10
 _MOST_SETTLING_ROUNDS = 200
 # An unpowered part sits on many corners at once, where the exact solution may never be found. After this many
 # seconds of its own dynamics, it is where a real one would be.

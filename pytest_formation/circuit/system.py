@@ -13,7 +13,7 @@ from .stamps import Entries, Flags, Floats, Indexes, Stamps
 # Every net leaks a little to ground, so that one left floating still has a voltage.
 _LEAKAGE_SIEMENS = 1e-15
 _LEAKAGE_FARADS = 1e-15
-_REGIONS_KEPT = 96
+_REGIONS_KEPT = 48
 
 
 @dataclass(frozen=True)
