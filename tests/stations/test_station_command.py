@@ -1,5 +1,7 @@
+import shutil
 from pathlib import Path
 
+from pytest_formation.parts import find_part
 from pytest_formation.station.inventory import load_station, reference_station
 
 
@@ -43,8 +45,11 @@ def test_check_tells_measured_from_unresolved_from_missing(station_of, formation
         dmm = { model = "keysight_34465a", address = "GPIB::3" }
         """
     )
+    # A gain error of 1 ppm is far below what a 6½-digit meter can show.
+    table = shutil.copytree(find_part("ad8450").folder, Path("tight")) / "table.csv"
+    table.write_text(table.read_text("utf-8").replace("±0.1,%", "±0.0001,%"), "utf-8")
     specs = [f"--dut-spec={spec}" for spec in ("reference.error", "pgia.gain_error", "pgia.slew")]
-    status, said = formation("station", "check", "bench.toml", "--simulate", "--dut=ad8450", *specs)
+    status, said = formation("station", "check", "bench.toml", "--simulate", "--dut=./tight", *specs)
     assert status == 0
     measured, unresolved, missing = said.split("\n\n")[2:]
     assert "reference.error" in measured
