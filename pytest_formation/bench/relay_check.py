@@ -37,7 +37,9 @@ class RelayCheck:
         router.used.clear()
         yield
         at_zero = {GROUND, *(rail.pin for rail in part.rails)}
-        shown = [r for r in router.used if r.kind == "crosspoint" or (r.opens and r.opens[0][1] in at_zero)]
+        # A neighbour that is not grounded looks like one that is.
+        shown = [r for r in router.used if r.kind == "crosspoint" and r.joins[0][0] != GROUND]
+        shown += [r for r in router.used if r.opens and r.opens[0][1] in at_zero]
         self._note_proven(sorted(shown, key=lambda relay: relay.channel))
         router.used.clear()
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Protocol
 
-from .form import Form, FormLike
+from .form import Form, FormLike, form
 
 
 class State(Protocol):
@@ -46,6 +46,13 @@ class Behaviour:
     def react(self, state: State, crossed: int | None) -> None:
         """`crossed` is an index into `watched()`, or None at `wake`, which has been reset to infinity."""
 
+    def comparators(self) -> Sequence[str]:
+        """The flags that follow a signal."""
+        return ()
+
+    def jam(self, flag: str, high: bool) -> None:
+        """Make one of its `comparators` deaf to its signal."""
+
 
 class Comparator(Behaviour):
     """Sets `flag` `delay` after `signal` rises above `rising`, and clears it likewise below `falling`."""
@@ -73,3 +80,9 @@ class Comparator(Behaviour):
         else:
             self._high = not self._high
             self.wake = state.time + self._delay
+
+    def comparators(self) -> Sequence[str]:
+        return (self._flag,)
+
+    def jam(self, flag: str, high: bool) -> None:
+        self._flips = {high: form(-1.0), not high: form(1.0)}

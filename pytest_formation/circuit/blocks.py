@@ -68,7 +68,7 @@ def add_amplifier(circuit: Circuit, name: str, error: Form, output: str, rails: 
     if stage.fed_from == GROUND:
         add_sinking(circuit, rails, amps, stage.sink)
 
-    error -= amps * stage.series_ohms
+    error = circuit.function(name, error - amps * stage.series_ohms, stuck=1.0)
     if math.isinf(stage.slew):
         circuit.current(GROUND, inner, error)
     else:

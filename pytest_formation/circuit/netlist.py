@@ -1,6 +1,7 @@
 """A circuit as a list of elements. Every element is a current between two nets."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from .behaviour import Behaviour
@@ -66,6 +67,9 @@ class Circuit:
         self.inputs: dict[str, float] = {}
         self.noises: dict[str, Noise] = {}
         self.behaviours: list[Behaviour] = []
+        # What the part does besides comparing, and those that are stuck on (True) or dead (False).
+        self.functions: list[str] = []
+        self.faulty: Mapping[str, bool] = {}
         # Nets that are left out of the solution while no other net depends on them.
         self.optional: set[str] = set()
         # A rail, and a net of a load that is worth solving only while something else depends on that.
@@ -152,6 +156,11 @@ class Circuit:
         """An internal net that equals `value` held between `low` and `high`."""
         self.clipped_current(GROUND, name, value, low, high)
         return self.signal(name)
+
+    def function(self, name: str, working: FormLike, stuck: FormLike, dead: FormLike = 0.0) -> Form:
+        """A signal of a block that `--sim-fault` can make `stuck` fully on, or `dead`."""
+        self.functions += [name] * (name not in self.functions)
+        return form({None: working, True: stuck, False: dead}[self.faulty.get(name)])
 
     def input(self, name: str, value: float = 0.0) -> Form:
         """A value that can be changed between solutions, by this name."""

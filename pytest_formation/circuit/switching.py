@@ -57,6 +57,13 @@ class Sequencer(Behaviour):
             self._watches.pop(name, None)
         self._set_wake()
 
+    def comparators(self) -> Sequence[str]:
+        return [each.flag for each in self._thresholds]
+
+    def jam(self, flag: str, high: bool) -> None:
+        jammed = Threshold(flag, 1.0 if high else -1.0, 0.0, 0.0)
+        self._thresholds = [jammed if each.flag == flag else each for each in self._thresholds]
+
     def flipped(self, state: State, flag: str) -> None:
         """In a transient, one of the thresholds has just changed its flag."""
 

@@ -10,7 +10,10 @@ from typing import Annotated
 import typer
 
 from ..datasheet.entry import Entry
+from ..datasheet.screens import SCREENS_FILE
+from ..errors import InputError
 from ..parts import find_part
+from ..results.info import kind_of
 
 _SHOWN = ("spec", "min", "typ", "max", "unit", "kind")
 
@@ -18,9 +21,13 @@ _SHOWN = ("spec", "min", "typ", "max", "unit", "kind")
 def command(
     part: Annotated[str, typer.Argument(metavar="PART", help="A name, an ordering code or a part's folder.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Write CSV, in UTF-8.")] = False,
+    screens: Annotated[bool, typer.Option("--screens", help="Show its screens, with their reasons.")] = False,
 ) -> None:
     """Show a part's specification table, a line an entry."""
-    rows = [_cells(entry) for entry in find_part(part).entries]
+    found = find_part(part)
+    if screens and not found.screens:
+        raise InputError(f"{found.name} has no screens; write them in {found.folder / SCREENS_FILE}")
+    rows = [_cells(entry) for entry in (found.screens if screens else found.entries)]
     if as_csv:
         _write_csv(rows)
     else:
@@ -29,7 +36,7 @@ def command(
 
 def _cells(entry: Entry) -> dict[str, str]:
     return {
-        "spec": entry.spec,
+        "spec": entry.name,
         "section": entry.section,
         "parameter": entry.parameter,
         "conditions": entry.conditions_text,
@@ -37,7 +44,7 @@ def _cells(entry: Entry) -> dict[str, str]:
         "typ": str(entry.typ or ""),
         "max": str(entry.max or ""),
         "unit": entry.unit,
-        "kind": entry.kind,
+        "kind": kind_of(entry),
         "source": entry.source,
         "note": entry.note,
         "flags": " ".join(flag for flag, on in (("drift", entry.drift), ("stress", entry.stress)) if on),
@@ -59,7 +66,8 @@ def _write_columns(rows: Sequence[dict[str, str]]) -> None:
     def line(row: dict[str, str]) -> str:
         columns = "  ".join(row[column].ljust(width) for column, width in widths.items())
         conditions = f" ({row['conditions']})" if row["conditions"] else ""
-        return f"  {columns}  {row['parameter']}{conditions}"
+        reason = f"\n      {row['note']}" * (row["kind"] == "screen")
+        return f"  {columns}  {row['parameter']}{conditions}{reason}"
 
     print(line(header))
     for section, members in groupby(rows, key=lambda row: row["section"]):

@@ -11,6 +11,7 @@ from .units import scale
 Kind = Literal["limit", "capability", "typical"]
 
 ROOM_CELSIUS = 25.0
+SCREEN_PREFIX = "screen."
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,13 @@ class Entry:
     stress: bool = False
     source: str = ""
     note: str = ""
+    # Whether its limits are ours, for production. It is measured by the tests of the table's entry `spec`.
+    is_screen: bool = False
+
+    @property
+    def name(self) -> str:
+        """What its results are called, which tells a screen from the table's entry."""
+        return SCREEN_PREFIX * self.is_screen + self.spec
 
     @property
     def temperature(self) -> float:
@@ -55,7 +63,7 @@ class Entry:
 
     @property
     def case_id(self) -> str:
-        return "-".join([self.spec, *(f"{name}={value}" for name, value in self.choices.items())])
+        return "-".join([self.name, *(f"{name}={value}" for name, value in self.choices.items())])
 
     def cases(self) -> list["Entry"]:
         return [

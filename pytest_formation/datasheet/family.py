@@ -13,6 +13,7 @@ from .entry import ROOM_CELSIUS
 from .level import Level
 from .limits import exceeds
 from .part import ModelChoice, Part, Rail, Rating, split_pins
+from .screens import SCREENS_FILE, read_screens
 from .table import Scope, applies, check_names, read_entries
 from .units import parse_level
 
@@ -70,6 +71,7 @@ class _PartFile(_Section):
     constants: dict[str, _Number] = {}
     variants: dict[str, _Variant] = {}
     pins: dict[str, _PinNumbers] = {}
+    joined_pins: tuple[tuple[str, ...], ...] = ()
     rails: tuple[_Rail, ...] = ()
     supply_sets: dict[str, dict[str, _Number]] = {}
     ratings: tuple[_Rating, ...] = ()
@@ -88,6 +90,8 @@ class _PartFile(_Section):
     def _check_pins(self) -> None:
         _refuse_repeats("pins", [f"number {each}" for numbers in self.pins.values() for each in numbers])
         uses = [("grounds", pin) for pin in self.grounds]
+        uses += [("joined_pins", pin) for pins in self.joined_pins for pin in pins]
+        _refuse_repeats("joined_pins", [pin for pins in self.joined_pins for pin in pins])
         uses += [(f"rails[{at}]", rail.pin) for at, rail in enumerate(self.rails, 1)]
         uses += [(f"ratings[{at}]", pin) for at, rating in enumerate(self.ratings, 1) for pin in rating.pins]
         for key, pin in uses:
@@ -167,13 +171,14 @@ class Family:
         except InputError as error:
             raise InputError(f"{self.folder / PART_FILE}: {error}") from None
         scope = Scope(name, self._variants, file.pins, file.supply_sets, constants, defaults)
+        entries = read_entries(self.folder / file.table, scope)
         return Part(
             name=name,
             title=variant.title or file.title or name,
             folder=self.folder,
             package=package,
             codes=variant.codes,
-            entries=read_entries(self.folder / file.table, scope),
+            entries=entries,
             pins=file.pins,
             grounds=file.grounds,
             ratings=ratings,
@@ -183,6 +188,8 @@ class Family:
             constants=constants,
             sim_model=model,
             sim_pins=split_pins(file.sim_pins),
+            joined_pins=file.joined_pins,
+            screens=read_screens(self.folder / SCREENS_FILE, entries, scope),
         )
 
     def _defaults(self, constants: dict[str, float]) -> Choices:

@@ -77,6 +77,10 @@ class Part:
     # What is simulated in place of `model.py`.
     sim_model: ModelChoice | None = None
     sim_pins: tuple[str, ...] = ()
+    # What production tests besides the table's limits.
+    screens: tuple[Entry, ...] = ()
+    # Pins that are one inside the part, such as a pin and its Kelvin sense pin.
+    joined_pins: tuple[tuple[str, ...], ...] = ()
 
     def entry(self, spec: str) -> Entry:
         for entry in self.entries:

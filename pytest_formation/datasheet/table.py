@@ -1,7 +1,7 @@
 """Reads a specification table, as written for this project or pasted from a datasheet."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -51,10 +51,9 @@ class Scope:
 
 def read_entries(path: Path, scope: Scope) -> tuple[Entry, ...]:
     table = read_table(path, _REQUIRED, _OPTIONAL)
-    _check_headings(table)
+    check_headings(table, _OPTIONAL)
     rows = list(table)
-    # A limit of `1,255` is never taken for thousands, whatever the other cells look like.
-    decimal = "," if decimal_mark(row[column] for row in rows for column in LIMIT_COLUMNS) == "," else None
+    decimal = decimal_of(row[column] for row in rows for column in LIMIT_COLUMNS)
     entries: list[Entry] = []
     first_rows: dict[str, int] = {}
     section = ""
@@ -81,12 +80,17 @@ def read_entries(path: Path, scope: Scope) -> tuple[Entry, ...]:
     return tuple(entries)
 
 
-def _check_headings(table: Table) -> None:
+def decimal_of(limits: Iterable[str]) -> str | None:
+    """A limit of `1,255` is never taken for thousands, whatever the other cells look like."""
+    return "," if decimal_mark(limits) == "," else None
+
+
+def check_headings(table: Table, optional: Columns) -> None:
     """Other columns are ignored, so a misspelt one would drop a limit or a condition unseen."""
     from difflib import get_close_matches
 
     place = f"{table.path}, row {table.header_row}"
-    absent = [column for column in _OPTIONAL if column not in table.columns]
+    absent = [column for column in optional if column not in table.columns]
     for at, heading in enumerate(table.headings):
         if at in table.columns.values():
             continue

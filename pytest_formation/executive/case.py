@@ -12,6 +12,7 @@ from ..loadboard.listing import describe_state
 from ..results.judge import UNRESOLVED, End, judge, judge_check
 from ..results.measurement import FAILING, Measurement, Verdict
 from ..results.rows import trace_to_line
+from ..results.typicals import flagged
 from ..uncertainty import Beyond, Reading, nominal
 from .events import CaseEnded
 from .pacing import SLOWEST, is_resolved
@@ -127,11 +128,13 @@ class Case:
             ends = {name: each for name, each in ends.items() if getattr(entry, str(name)) is not None}
         self.bench.check_overstress()
         levels = self.bench.part.levels(entry)
+        screen = next((each for each in self.bench.request.limits.screens if each.spec == entry.spec), None)
         for name, result in ends.items():
             reading = result.reading if isinstance(result, Beyond) else result
             relation = result.relation if isinstance(result, Beyond) else ""
             reading = None if reading is None else reading - self._rail_error(entry, name)
-            self.keep(self._with_cause(judge(entry, reading, levels, end=name, relation=relation, note=note)))
+            row = judge(entry, reading, levels, end=name, relation=relation, note=note)
+            self.keep(self._with_cause(flagged(row, screen, levels)))
 
     def check(
         self,

@@ -83,7 +83,7 @@ class OpenBench:
             self.rack.keep_accuracy()
             listen(dut)
             with self.relay_check.crediting_contact_check():
-                check_contact(dut)
+                check_contact(dut, must_probe=self.request.production is not None)
             self.contact_checked = True
         if not dut.bench.guard.allow_stress:
             self.check_overstress()
@@ -160,7 +160,7 @@ class OpenBench:
             sim_lab=str(request.lab) if self.simulation else served.get("lab", ""),
             sim_model=self.simulation.sim_model if self.simulation else served.get("model", ""),
             qualification=str(self.dut.bench.paths.qualification),
-            table=table_of(self.part.entries),
+            table=table_of(request.entries),
         )
 
     def use_qualification(self, known: Qualification) -> None:

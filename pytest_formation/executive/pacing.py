@@ -16,12 +16,15 @@ _WORTHWHILE = 0.9
 
 
 def coarseness(rows: Iterable[Measurement]) -> float:
-    """The greatest uncertainty, as a fraction of its tolerance or of a margin that is wider still."""
+    """The greatest uncertainty, as a fraction of its tolerance or of a margin that is wider still.
+
+    A screen is wide, and only its verdict counts.
+    """
     return max(
         (
             row.uncertainty / max(row.tolerance, row.margin or 0.0)
             for row in rows
-            if _weighed(row) and row.uncertainty and row.tolerance
+            if _weighed(row) and row.uncertainty and row.tolerance and row.kind != "screen"
         ),
         default=0.0,
     )
@@ -43,7 +46,7 @@ def has_failed(rows: Iterable[Measurement]) -> bool:
 
 def _weighed(row: Measurement) -> bool:
     """A level at which the part was tried and worked is known as well at any pace."""
-    return row.margin is not None and not (row.kind == "capability" and row.relation)
+    return row.margin is not None and not row.was_only_tried
 
 
 def is_resolved(tries: Mapping[int, Sequence[Measurement]]) -> bool:

@@ -38,7 +38,7 @@ class PlanFiles:
 
     def table_cases(self) -> list[Entry]:
         """Those that the plan must measure, whatever tests there are."""
-        entries = self._part.entries if self._request.plan in TABLE_PLANS else ()
+        entries = self._request.entries if self._request.plan in TABLE_PLANS else ()
         return [case for entry in entries for case in entry.cases() if self._request.includes(case)]
 
     def specs_named(self, globs: Sequence[object], options: Mapping[str, object], path: Path) -> set[str]:
@@ -87,7 +87,13 @@ def in_order(request: Request, tests: Mapping[_Test, tuple[str, Entry | None]]) 
         entry = tests[test][1]
         supply = entry and entry.conditions.get("supply")
         wiring = wiring_order(entry) if entry and request.production else ()
-        return stage(entry), supplies.index(supply) if supply else 0, wiring
+        # The datasheet's limits first, so that a part which is outside both is binned by the vendor's.
+        return (
+            entry is not None and entry.is_screen,
+            stage(entry),
+            supplies.index(supply) if supply else 0,
+            wiring,
+        )
 
     return sorted(tests, key=place)
 

@@ -69,6 +69,11 @@ class Request:
     def qualification(self) -> Qualification:
         return self.qualified.get(self.board.name, Qualification())
 
+    @property
+    def entries(self) -> tuple[Entry, ...]:
+        """The table's, and in production the screens."""
+        return (*self.part.entries, *(self.limits.screens if self.production else ()))
+
     def is_plan_of(self, run: Run) -> bool:
         """Whether a lot that ends with this run may go on. An upgrade of this package must not close it."""
         same_limits = run.info.limits == str(self.limits)
@@ -77,7 +82,8 @@ class Request:
         from_first_release = not (run.folder / LEDGER_FILE).exists()
         if self.part.package.startswith(_BUILT_IN):
             upgraded = from_first_release or run.versions.get("pytest-formation") != release()
-            return upgraded and run.info.table == table_of(self.part.entries)
+            printed = tuple(row for row in run.info.table if row.kind != "screen")
+            return upgraded and printed == table_of(self.part.entries)
         # Its checksum left out subfolders and conftest files.
         files = filter(None, [self.limits.path])
         return from_first_release and run.info.checksum == checksum_of(self.part.folder, *files)
@@ -87,7 +93,9 @@ class Request:
         return self.production is None or case.case_id in self.production.cases
 
     def selects(self, entry: Entry | None) -> bool:
-        return self.specs is None or (entry is not None and entry.spec in self.specs)
+        return self.specs is None or (
+            entry is not None and not self.specs.isdisjoint((entry.spec, entry.name))
+        )
 
 
 @dataclass(frozen=True)
@@ -126,8 +134,11 @@ def read_request(call: Invocation, site_station: str | None = None) -> Request:
             "--sim-set, --sim-fault, --sim-lab and --sim-model change a model, "
             f"but {station.path} is {remedy}"
         )
-    production = load_plan(part, all_cases=option.dut_all_cases) if plan == "production" else None
     limits = load_limits(part, call.path(option.dut_limits), option.dut_guard_band)
+    production = None
+    if plan == "production":
+        production = load_plan(part, all_cases=option.dut_all_cases, screens=limits.screens)
+    screens = limits.screens if production else ()
     board = choose_board(part, station)
     code = nested_code(part.folder)
     code += [file for file in call.other_code if file.parent != part.folder and file not in code]
@@ -138,7 +149,7 @@ def read_request(call: Invocation, site_station: str | None = None) -> Request:
         qualified={board.name: replay.qualification} if replay else qualified_boards(station),
         simulate=simulate,
         plan=plan,
-        specs=matching_specs(part, option.dut_spec) if option.dut_spec else None,
+        specs=matching_specs(part, option.dut_spec, screens) if option.dut_spec else None,
         serial=option.dut_serial,
         lot=option.dut_lot,
         results=call.here / Path(option.dut_results).expanduser(),
@@ -184,11 +195,14 @@ def _recording(call: Invocation) -> Recording | None:
     return recording
 
 
-def matching_specs(part: Part, patterns: Sequence[str]) -> frozenset[str]:
-    specs = [entry.spec for entry in part.entries]
+def matching_specs(part: Part, patterns: Sequence[str], screens: Sequence[Entry] = ()) -> frozenset[str]:
+    specs = [entry.name for entry in (*part.entries, *screens)]
     for pattern in patterns:
-        if not any(matches(spec, [pattern]) for spec in specs):
-            raise InputError(f"{part.name} has no entry '{pattern}'; {nearest(pattern, specs)}")
+        if any(matches(spec, [pattern]) for spec in specs):
+            continue
+        if not screens and any(matches(screen.name, [pattern]) for screen in part.screens):
+            raise InputError(f"'{pattern}' names screens, which only the production plan runs")
+        raise InputError(f"{part.name} has no entry '{pattern}'; {nearest(pattern, specs)}")
     return frozenset(spec for spec in specs if matches(spec, patterns))
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from ..datasheet.package import Package
 from ..datasheet.part import Part
 from ..errors import InputError, WiringError, nearest
 from ..parts import all_parts
-from .file import BoardFile, Pair, RelayData, at_source, read_board_file, with_rail_filter
+from .file import BoardFile, Matrix, Pair, RelayData, at_source, read_board_file, with_rail_filter
 
 GROUND = "GND"
 DEFAULT_BOARD = "board"
@@ -76,8 +77,9 @@ class Board:
             *((pin, GROUND) for pin in part.grounds if pin != GROUND),
         )
         self._free_slots = iter(range(1, _SLOTS + 1))
-        relays = list(self._crosspoints())
+        relays = list(self._crosspoints(each for each in file.matrix if each.revision == 1))
         relays += self._coil_relays()
+        relays += self._crosspoints(each for each in file.matrix if each.revision > 1)
         self.by_channel = {relay.channel: relay for relay in relays}
         self.relays = {
             relay.name: relay for relay in relays if relay.kind in ("relay", "isolation", "watching")
@@ -107,6 +109,9 @@ class Board:
         self._normally_closed = frozenset(pair for relay in relays for pair in relay.opens)
         pairs = [*self.fixed, *self._normally_closed, *(pair for relay in relays for pair in relay.joins)]
         self.nets = frozenset([GROUND, *part.pins, *self._component_nets(), *(n for p in pairs for n in p)])
+        self.package = Package(part)
+        # Of a pin with several leads, those that the board reaches by themselves. It ties the rest together.
+        self.leads_apart = [lead for lead in self.package.leads if lead in self.nets]
         self._check(relays, pairs)
 
     def relay(self, name: str) -> Relay:
@@ -186,8 +191,8 @@ class Board:
             )
         return slot
 
-    def _crosspoints(self) -> Iterator[Relay]:
-        for matrix in self.file.matrix:
+    def _crosspoints(self, matrices: Iterable[Matrix]) -> Iterator[Relay]:
+        for matrix in matrices:
             for first in range(0, len(matrix.columns), _COLUMNS):
                 slot = self._next_slot()
                 for column, net in enumerate(matrix.columns[first : first + _COLUMNS], 1):
@@ -248,6 +253,8 @@ class Board:
         columns = [net for matrix in self.file.matrix for net in matrix.columns]
         for table, names, known in (
             ("contact", self.file.contact.skip, self.part.pins),
+            ("contact", self.file.contact.low_resistance, self.part.pins),
+            ("contact", self.file.contact.through, self.relays),
             ("contact", self.file.contact.supply_current, rails),
             ("filtered_rails", self.file.filtered_rails or (), [*rails, "*"]),
             ("isolation", self.isolation, columns),
@@ -272,7 +279,7 @@ class Board:
         ]
         if self.file.telltale and not self.can_link("smu1", self.file.telltale):
             raise InputError(f"{self.path}: telltale: make {self.file.telltale} a column that smu1 reaches")
-        for net in sorted(self.nets - {GROUND, self.file.telltale, *self.part.pins}):
+        for net in sorted(self.nets - {GROUND, self.file.telltale, *self.part.pins, *self.leads_apart}):
             if not is_port(net) and uses.count(net) < 2:
                 raise InputError(f"{self.path}: net '{net}' leads nowhere; {nearest(net, self.nets - {net})}")
 

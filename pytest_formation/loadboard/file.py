@@ -144,6 +144,8 @@ class RelayData(BaseModel):
 class Matrix(BaseModel):
     rows: Annotated[list[str], Field(max_length=8)]
     columns: list[str]
+    # One that came with a later revision of the board takes its slots last, so that no channel moves.
+    revision: Annotated[int, Field(ge=1)] = 1
 
 
 class Bias(BaseModel):
@@ -154,6 +156,10 @@ class Bias(BaseModel):
 class Contact(BaseModel):
     # Pins that have no DC path while the part is unpowered.
     skip: list[str] = []
+    # Pins that are less than 5 kΩ to ground while it is.
+    low_resistance: list[str] = []
+    # Relays that join a matrix column to pins that have none of their own.
+    through: list[str] = []
     # For each rail, the least and the most amperes of a part that is in its socket and alive.
     supply_current: dict[str, tuple[float, float]] = {}
 
@@ -294,8 +300,10 @@ def with_rail_filter(file: BoardFile, rails: Sequence[str]) -> BoardFile:
 def _merge_matrix(matrices: list[Matrix], new: Matrix) -> None:
     """Matrices with the same rows are one."""
     for index, old in enumerate(matrices):
-        if old.rows == new.rows:
-            matrices[index] = Matrix(rows=old.rows, columns=list(dict.fromkeys(old.columns + new.columns)))
+        if (old.rows, old.revision) == (new.rows, new.revision):
+            matrices[index] = old.model_copy(
+                update={"columns": list(dict.fromkeys(old.columns + new.columns))}
+            )
             return
     matrices.append(new)
 

@@ -25,7 +25,11 @@ def describe_board(board: Board) -> Iterator[str]:
     if on_board := [relay for relay in board.by_channel.values() if relay.kind != "crosspoint"]:
         yield "\nRelays on the board (the channel drives the coil)"
         yield from _relay_lines(on_board)
-        yield f"  In {_slots(on_board)}, rows 1 and 5 carry the coil supply. Strap no columns there."
+        matrix_slots = {relay.channel // 1000 for relay in crosspoints}
+        if on_cards := [relay for relay in on_board if relay.channel // 1000 not in matrix_slots]:
+            yield f"  In {_slots(on_cards)}, rows 1 and 5 carry the coil supply. Strap no columns there."
+        if borrowed := [relay for relay in on_board if relay not in on_cards]:
+            yield f"  In {_slots(borrowed)}, each coil lies between its supply and a spare matrix column."
         if file.telltale:
             yield f"  A spare pole of each joins {file.telltale} - GND"
     yield "\nParts"

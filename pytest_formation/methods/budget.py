@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..bench.dut import Dut
+from ..datasheet.entry import Entry
 from ..datasheet.units import scale
 from ..uncertainty import Reading, expanded, nominal
 
@@ -29,3 +30,8 @@ def as_table(dut: Dut, spec: str) -> dict[str, Any]:
     entry = dut.part.entry(spec)
     levels = {name: getattr(entry, name) for name in ("min", "typ", "max")}
     return {name: level.at(dut.rails) for name, level in levels.items() if level} | {"unit": entry.unit}
+
+
+def least(entry: Entry) -> float:
+    """A case's min in SI units, or zero if it has none."""
+    return entry.min.offset * scale(entry.unit) if entry.min else 0.0

@@ -7,7 +7,7 @@ from uncertainties import umath
 from ..drivers.roles import Capture
 from ..errors import PartFault
 from ..results.measurement import Trace
-from ..uncertainty import Reading, expanded, nominal, within
+from ..uncertainty import Beyond, Reading, expanded, nominal, within
 from .capture import unclipped
 from .jig import MOST_OUTPUT_OHMS, Amplifier
 from .preamp import WIDE_PREAMP, centred, charge_preamp, preamp_power_gain
@@ -15,6 +15,8 @@ from .samples import sine_amplitude
 from .sine import CYCLES, sine_gain
 
 _FASTEST_HERTZ = 20e6
+# Of the gain. It leaves room above 0.707 for the error of the gain itself and for the jig's strays.
+_CLEAR_OF_CORNER = 0.78
 _MOST_TRIES, _NEAR_CORNER = 12, 0.04
 # The output charges the blocking capacitor from its rail, until the loop closes at half of that.
 _BLOCKING_TIME_CONSTANTS = 3
@@ -25,14 +27,21 @@ _GENERATOR_OHMS = 50.0
 _IMPEDANCE_VOLTS = 3.0
 
 
-def bandwidth(amplifier: Amplifier, near: float, output_volts: float = 0.04) -> Reading:
-    """Where the gain is 3 dB below that at a hundredth of `near`. The signal must be too small to slew."""
+def bandwidth(
+    amplifier: Amplifier, near: float, output_volts: float = 0.04, *, enough: float = 0.0
+) -> Reading | Beyond:
+    """Where the gain is 3 dB below that at a hundredth of `near`. The signal must be too small to slew.
+
+    In production, a gain that still holds at `enough` hertz gives that as a bound, from one capture.
+    """
     amplifier.wire(*amplifier.probe)
+    if _holds_at(amplifier, enough, output_volts, amplifier.gain):
+        return Beyond(enough, ">=")
     corner = _corner(amplifier, near / 100, near, output_volts, amplifier.gain)
     return corner * (1 + _loading(amplifier, corner, is_probed=bool(amplifier.probe)))
 
 
-def gain_bandwidth(amplifier: Amplifier, near: float) -> Reading:
+def gain_bandwidth(amplifier: Amplifier, near: float, *, enough: float = 0.0) -> Reading | Beyond:
     """The bandwidth of an op amp at a gain of 100, times that gain."""
     dut = amplifier.dut
     amplifier.wire(loop="jig.gain_100")
@@ -43,6 +52,8 @@ def gain_bandwidth(amplifier: Amplifier, near: float) -> Reading:
         farads = dut.component("jig.blocking")
         dut.wait(_BLOCKING_TIME_CONSTANTS * nominal(feedback * farads))
         blocked_below = 1 / (2 * math.pi * ground * farads)
+    if _holds_at(amplifier, enough / nominal(gain), 1.0, nominal(gain)):
+        return Beyond(enough, ">=")
     # Between two corners, the gain is whole at their geometric mean.
     flat_hertz = float(f"{math.sqrt(nominal(blocked_below) * near):.3g}") or near / 100
     corner = _corner(amplifier, flat_hertz, near, 1.0, nominal(gain))
@@ -81,6 +92,13 @@ def _loading(amplifier: Amplifier, hertz: Reading, *, is_probed: bool = False) -
     # A follower at the socket leaves only the contact that it opens between the pin and the board.
     farads = dut.board.file.contacts.open_farads[1] if is_probed else nominal(dut.stray_farads("JIG_OUT"))
     return within(2 * math.pi * nominal(hertz) * MOST_OUTPUT_OHMS * farads)
+
+
+def _holds_at(amplifier: Amplifier, hertz: float, output_volts: float, gain: float) -> bool:
+    if not hertz or amplifier.dut.pace.explore:
+        return False
+    share = sine_gain(amplifier, hertz, output_volts, gain) / abs(gain)
+    return _CLEAR_OF_CORNER < nominal(share) - expanded(share) < 1 / _CLEAR_OF_CORNER
 
 
 def _corner(

@@ -19,7 +19,7 @@ from ..executive.events import CaseEnded, Event
 from ..reports.allure_case import INTERRUPTED, Case, Result, make_unique, present
 from ..reports.allure_results import RESULTS_FOLDER, RunResults, status_of
 from ..reports.plot import plot, plot_data
-from ..results.info import RunInfo
+from ..results.info import RunInfo, kind_of
 from ..results.run import RUN_FILE
 from ..results.wording import conditions_text
 from .collection import KEY, entry_of, parameters_of
@@ -152,14 +152,15 @@ def _entry_case(item: pytest.Item, entry: Entry) -> Case:
     printed = ", ".join(f"{name} {level}" for name, level in limits.items() if level is not None)
     temperature = "" if "temperature" in conditions else f"at {entry.temperature:g} °C"
     facts = {
-        "Entry": f"{entry.spec} ({', '.join(filter(None, [entry.kind, entry.source]))})",
-        "Datasheet": printed and f"{printed} {entry.unit}",
+        "Entry": f"{entry.name} ({', '.join(filter(None, [kind_of(entry), entry.source]))})",
+        "Our screen, not the vendor's" if entry.is_screen else "Datasheet": printed
+        and f"{printed} {entry.unit}",
         "Conditions": "; ".join(filter(None, [conditions, temperature])),
         "Drift": "each temperature's case takes a reading, and the last gives the result" * entry.drift,
-        "Note": entry.note,
+        "Reason" if entry.is_screen else "Note": entry.note,
     }
     return Case(
-        key=entry.spec,
+        key=entry.name,
         section=entry.section,
         parameter=entry.parameter,
         title=": ".join(filter(None, [entry.parameter, conditions])),

@@ -113,7 +113,7 @@ class Collection:
             specs = specs.union(*(self._files.specs_named(m.args, m.kwargs, test.path) for m in marks))
         except InputError as error:
             raise pytest.Collector.CollectError(f"{test.name}: {error}") from None
-        cases = [case for entry in self._part.entries if entry.spec in specs for case in entry.cases()]
+        cases = [case for entry in self._request.entries if entry.spec in specs for case in entry.cases()]
         if "entry" not in metafunc.fixturenames:
             metafunc.fixturenames.append("entry")
         cases = [self._request.limits.tightened(case) for case in cases]
@@ -208,10 +208,10 @@ class Collection:
         needs = load_board(self._part).name if self._files.of_other_board() else None
         firsts: dict[str, Entry] = {}
         for case in self._cases_without_a_test():
-            if firsts.setdefault(case.spec, case) is case:
-                nodeid = f"{self._part.folder.name}::{case.spec}"
+            if firsts.setdefault(case.name, case) is case:
+                nodeid = f"{self._part.folder.name}::{case.name}"
                 item = UntestedEntry.from_parent(
-                    session, name=case.spec, nodeid=nodeid, path=self._part.folder
+                    session, name=case.name, nodeid=nodeid, path=self._part.folder
                 )
                 item.entry, item.needs = case, needs
                 yield item

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field
 
+from ..datasheet.entry import SCREEN_PREFIX
 from ..errors import InputError
 from ..files import read_toml
 from ..results.info import Bin, RunVerdict
@@ -48,12 +49,16 @@ class Bins:
             if not any(each.when == rule.when and "*" in each.specs for each in self._rules):
                 self._rules.append(rule)
         good = self.of("pass", ())
-        for rule in self._rules:
-            if rule.when != "pass" and (rule.bin.hard == good.hard or rule.bin.soft == good.soft):
+        for rule in [each for each in self._rules if each.when != "pass"]:
+            if rule.bin.hard != good.hard and rule.bin.soft != good.soft:
+                continue
+            if not all(glob.startswith(SCREEN_PREFIX) for glob in rule.specs):
                 raise InputError(
                     f"bins: '{rule.name}' shares a number with '{good.name}', the bin of good units; "
                     "give one of them another"
                 )
+            # A site that had this number before there were screens keeps it.
+            self._rules.remove(rule)
 
     def of(self, verdict: RunVerdict, measurements: Sequence[Measurement]) -> Bin:
         row = deciding_row(verdict, measurements)

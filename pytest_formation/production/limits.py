@@ -1,4 +1,4 @@
-"""A site's own limits, guard bands and bins. They can only make the datasheet's test stricter."""
+"""A site's own limits, guard bands, screens and bins. They can only make the datasheet's test stricter."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -18,6 +18,7 @@ from ..results.measurement import Measurement
 from ..results.wording import rounded
 from .bins import BinRule
 from .plan import matches
+from .site_screens import site_screens
 
 _SIDES = ("min", "max")
 # The share of the expanded uncertainty that each rule takes off a limit, by test uncertainty ratio.
@@ -34,6 +35,7 @@ class _LimitsFile(BaseModel):
     revision: Annotated[str, BeforeValidator(lambda value: str(value).strip()), Field(min_length=1)]
     guard_band: str = "none"
     limits: dict[str, dict[str, Any]] = {}
+    screens: dict[str, dict[str, Any]] = {}
     bins: list[BinRule] = []
 
 
@@ -45,20 +47,22 @@ class SiteLimits:
     # For an entry, its `min` or `max` or both.
     bounds: Mapping[str, Mapping[str, Level]] = field(default_factory=dict)
     bins: tuple[BinRule, ...] = ()
+    # The part's, as the site has changed them, and the names of those that it waives.
+    screens: tuple[Entry, ...] = ()
+    waived: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         pieces = [f"{self.path.name} revision {self.revision}"] if self.path else []
+        pieces += [f"waives {' and '.join(self.waived)}"] * bool(self.waived)
         return ", ".join(pieces + [f"guard band {self.guard_band}"] * (self.guard_band != "none"))
 
     def tightened(self, case: Entry) -> Entry:
-        bounds = self.bounds.get(case.spec, {})
+        bounds = {} if case.is_screen else self.bounds.get(case.spec, {})
         return replace(case, min=bounds.get("min", case.min), max=bounds.get("max", case.max))
 
     def guarded(self, row: Measurement) -> Measurement:
         """A pass that lies inside the guard band becomes `marginal`."""
-        # A part that was tried at its bound, and worked, has no measured distance from it.
-        tried_only = row.kind == "capability" and row.relation
-        if row.verdict != "pass" or row.margin is None or not row.uncertainty or tried_only:
+        if row.verdict != "pass" or row.margin is None or not row.uncertainty or row.was_only_tried:
             return row
         ratio = (row.tolerance or row.uncertainty) / row.uncertainty
         band = row.uncertainty * GUARD_BANDS[self.guard_band](ratio)
@@ -72,7 +76,7 @@ def load_limits(part: Part, path: Path | None, guard_band: str | None = None) ->
     """`guard_band` takes the place of the file's."""
     chosen = None if guard_band is None else _rule_named(guard_band)
     if path is None:
-        return SiteLimits(guard_band=chosen or "none")
+        return SiteLimits(guard_band=chosen or "none", screens=part.screens)
     file = read_toml(path, _LimitsFile)
     try:
         names = [part.name, *part.codes]
@@ -82,14 +86,15 @@ def load_limits(part: Part, path: Path | None, guard_band: str | None = None) ->
         bounds = dict(_bounds(part, spec, window) for spec, window in windows)
         if len(bounds) < len(windows):
             raise InputError("limits: an entry is given twice, in different spellings; keep one")
-        specs = ["contact", *(entry.spec for entry in part.entries)]
+        screens, waived = site_screens(part, dict(_windows(file.screens)))
+        specs = ["contact", *(entry.name for entry in (*part.entries, *part.screens, *screens))]
         for glob in (glob for rule in file.bins for glob in rule.specs):
             if not any(matches(spec, [glob]) for spec in specs):
                 raise InputError(f"bins: {part.name} has no entry '{glob}'; {nearest(glob, specs)}")
         own = _rule_named(file.guard_band)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return SiteLimits(path, file.revision, chosen or own, bounds, tuple(file.bins))
+    return SiteLimits(path, file.revision, chosen or own, bounds, tuple(file.bins), screens, tuple(waived))
 
 
 def _rule_named(typed: str) -> str:
@@ -112,10 +117,15 @@ def _windows(
 
 def _bounds(part: Part, typed: str, window: Mapping[str, Any]) -> tuple[str, dict[str, Level]]:
     by_folded = {entry.spec.casefold(): entry for entry in part.entries}
+    if typed.strip().casefold() in (screen.name.casefold() for screen in part.screens):
+        raise InputError(f"limits.{typed}: it is a screen; change it under [screens], with a reason")
     entry = by_folded.get(typed.strip().casefold()) or part.entry(typed)
     try:
         if entry.kind == "typical":
-            raise InputError("the datasheet gives only a typical value, so there is no limit to tighten")
+            raise InputError(
+                "the datasheet gives only a typical value, so there is no limit to tighten; "
+                "give it one under [screens]"
+            )
         bounds = {}
         for key, value in window.items():
             if key.casefold() not in _SIDES or key.casefold() in bounds:

@@ -33,31 +33,45 @@ class _Narrowing(BaseModel):
         return all(case.conditions[name] in self.only[name] for name in self.only.keys() & case.sweeps.keys())
 
 
+class Escape(BaseModel):
+    """Why the plan lets some faults of the coverage report pass."""
+
+    faults: Annotated[list[str], Field(min_length=1)]
+    reason: Annotated[str, Field(min_length=1)]
+    # Whether no test within the ratings could find them.
+    untestable: bool = False
+
+
 class _PlanFile(BaseModel):
     cases: list[_Narrowing] = []
     pace: dict[str, Step] = {}
     bins: list[BinRule] = []
+    escapes: list[Escape] = []
 
 
 @dataclass(frozen=True)
 class Plan:
-    # In the table's order.
+    # In the table's order, and then the screens'.
     cases: Mapping[str, Entry]
     # For each case, the index in `PRODUCTION` of the pace that is tried first.
     first_pace: Mapping[str, int]
     bins: tuple[BinRule, ...]
+    escapes: tuple[Escape, ...] = ()
 
     @property
     def specs(self) -> frozenset[str]:
-        return frozenset(case.spec for case in self.cases.values())
+        return frozenset(case.name for case in self.cases.values())
 
 
 def matches(spec: str, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(spec.casefold(), pattern.strip().casefold()) for pattern in patterns)
 
 
-def load_plan(part: Part, *, all_cases: bool = False) -> Plan:
-    """The part's `production.toml` may narrow an entry's cases, but never leaves it without one."""
+def load_plan(part: Part, *, all_cases: bool = False, screens: Iterable[Entry] | None = None) -> Plan:
+    """The part's `production.toml` may narrow an entry's cases, but never leaves it without one.
+
+    `screens` take the place of the part's own.
+    """
     path = part.folder / PLAN_FILE
     file = read_toml(path, _PlanFile) if path.is_file() else _PlanFile()
     cases: dict[str, Entry] = {}
@@ -67,13 +81,15 @@ def load_plan(part: Part, *, all_cases: bool = False) -> Plan:
         for entry in part.entries:
             rules = [] if all_cases else [rule for rule in file.cases if matches(entry.spec, rule.specs)]
             cases |= {case.case_id: case for case in _narrowed(entry, rules)}
+        for screen in part.screens if screens is None else screens:
+            cases |= {case.case_id: case for case in screen.cases()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     first_pace = dict.fromkeys(cases, USUAL_FIRST_PACE)
     for glob, step in file.pace.items():
-        named = [name for name, case in cases.items() if matches(name, [glob]) or matches(case.spec, [glob])]
+        named = [name for name, case in cases.items() if matches(name, [glob]) or matches(case.name, [glob])]
         first_pace |= dict.fromkeys(named, step - 1)
-    return Plan(cases, first_pace, tuple(file.bins))
+    return Plan(cases, first_pace, tuple(file.bins), tuple(file.escapes))
 
 
 def wiring_order(case: Entry) -> tuple[str, ...]:
@@ -99,8 +115,9 @@ def _narrowed(entry: Entry, rules: Iterable[_Narrowing]) -> list[Entry]:
 def _check_names(part: Part, file: _PlanFile) -> None:
     """The variants of a family share the file, so its names are those of any of them."""
     family = Family.read(part.folder)
-    entries = [entry for variant in family.codes for entry in family.part(variant, part.package).entries]
-    specs = {entry.spec for entry in entries}
+    variants = [family.part(variant, part.package) for variant in family.codes]
+    entries = [entry for each in variants for entry in (*each.entries, *each.screens)]
+    specs = {entry.name for entry in entries}
     # A case is named by its entry, a hyphen and its choices.
     globs = [
         glob for glob in file.pace if not any(matches(c.case_id, [glob]) for e in entries for c in e.cases())

@@ -25,8 +25,8 @@ class Specimens:
         if defect_rate and simulation.sim_model:
             raise InputError("a SPICE model is one fixed part, with no defects; leave out --defect-rate")
         self._simulation, self._seed, self._defect_rate = simulation, seed, defect_rate
-        self._settings, self._faults = simulation.specimen.settings, simulation.faults
-        self._cases = list({case.spec: case for case in plan.cases.values()}.values())
+        self._settings, self._faults = simulation.specimen.forced, simulation.faults
+        self._cases = list({case.name: case for case in plan.cases.values()}.values())
 
     def insert(self, serial: str) -> None:
         # The last unit's matrices are large, and too few objects for Python to collect soon by itself.

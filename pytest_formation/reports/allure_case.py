@@ -9,6 +9,7 @@ from typing import Any
 from ..results.info import RunInfo
 from ..results.measurement import Measurement
 from ..results.outcome import badness
+from ..results.typicals import FAR
 from ..results.wording import describe, duration_text, value_text
 
 Result = dict[str, Any]
@@ -16,6 +17,7 @@ Result = dict[str, Any]
 # The label that says which measurements a result stands for.
 CASE_LABEL = "measurement"
 INTERRUPTED = "Interrupted"
+SCREENED = "Outside a screen of ours"
 
 # Verdict to status, and the start of the message by which categories tell them apart.
 _STATUSES = {
@@ -53,13 +55,15 @@ def present(result: Result, case: Case, info: RunInfo) -> None:
     labels += _pairs([*zip(_OWN_LABELS[:3], path, strict=False), *zip(_OWN_LABELS[3:6], path, strict=False)])
     labels += _pairs([("package", info.part)] + [("tag", "SIMULATED")] * info.simulated)
     labels += _pairs([("tag", "PARTIAL")] * bool(info.partial))
+    flagged = [each for each in case.measurements if each.flag]
+    labels += _pairs([("tag", each.flag) for each in flagged[:1]])
     labels += _pairs([(CASE_LABEL, name) for name in dict.fromkeys(map(case_of, case.measurements))])
     parameters = _pairs([*case.parameters.items()] + [("serial", info.serial)] * bool(info.serial))
     worst = min(case.measurements, key=badness, default=None)
     if worst and worst.value is not None:
         parameters.insert(0, {"name": "measured", "value": value_text(worst), "excluded": True})
     result.update(
-        name=case.title,
+        name=case.title + "".join(f" ({each.flag.upper()})" for each in flagged[:1]),
         fullName=f"{info.part}.{case.key}",
         testCaseId=_digest(info.part, case.key),
         titlePath=path,
@@ -70,6 +74,10 @@ def present(result: Result, case: Case, info: RunInfo) -> None:
         steps=[*result.get("steps", []), *_steps(case, result.get("stop"))],
     )
     identify(result)
+    if flagged and result.get("status") == "passed":
+        result["statusDetails"] = {
+            "message": f"{FAR.capitalize()}: {case_of(flagged[0])}: {describe(flagged[0])}"
+        }
     if worst:
         _apply_verdict(result, worst)
 
@@ -102,6 +110,8 @@ def _apply_verdict(result: Result, worst: Measurement) -> None:
     if worst.verdict not in _STATUSES:
         return
     status, cause = _STATUSES[worst.verdict]
+    if worst.verdict == "fail" and worst.kind == "screen":
+        cause = SCREENED
     if status == "skipped" and result.get("status") in ("failed", "broken"):
         status, cause = "broken", "Not measured, though required"
     trace = (result.get("statusDetails") or {}).get("trace") or ""

@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..results.info import RunInfo
-from .allure_case import INTERRUPTED
+from ..results.typicals import FAR
+from .allure_case import INTERRUPTED, SCREENED
 
 CONFIG_FILE = "allurerc.json"
 
 # Version 2 matches the whole message in Java, version 3 any part of it in JavaScript.
 _CATEGORIES = (
     {"name": "Out of limit", "matchedStatuses": ["failed"], "messageRegex": r"^Out of limit[\s\S]*"},
+    {"name": SCREENED, "matchedStatuses": ["failed"], "messageRegex": rf"^{SCREENED}[\s\S]*"},
+    {"name": FAR.capitalize(), "matchedStatuses": ["passed"], "messageRegex": rf"^{FAR.capitalize()}[\s\S]*"},
     {"name": "Marginal", "matchedStatuses": ["failed"], "messageRegex": r"^Marginal[\s\S]*"},
     {
         "name": "Bench fault",

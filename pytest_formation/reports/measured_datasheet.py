@@ -13,7 +13,7 @@ from ..results.measurement import Measurement, Trace
 from ..results.order import order_of
 from ..results.outcome import SEVERITY, Outcome, by_section, outcomes
 from ..results.run import Run
-from ..results.summary import coverage
+from ..results.summary import coverage, far_from_typical
 from . import margins
 from .plot import COLOURS, plot, plot_data
 from .spread import BINS, lot_name, spreads
@@ -65,6 +65,7 @@ class _Sheet:
         counts = Counter(each.verdict for each in self.results)
         self.tally = {verdict: counts[verdict] for verdict in SEVERITY if counts[verdict]}
         self.tightest = margins.tightest(self.results, _TIGHTEST_PASSES)
+        self.far = far_from_typical(self.results)
         self.spreads = spreads(self.results, runs)
         moved = sorted(self.spreads, key=lambda each: -each.largest_shift)[:_LARGEST_SHIFTS]
         self.shifts = [each for each in moved if each.largest_shift]

@@ -87,11 +87,15 @@ class RunInfo:
     table: tuple[TableRow, ...] = ()
 
 
+def kind_of(entry: Entry) -> str:
+    return "screen" if entry.is_screen else entry.kind
+
+
 def table_of(entries: Iterable[Entry]) -> tuple[TableRow, ...]:
     """A part's entries as a run stores them."""
     return tuple(
         TableRow(
-            spec=entry.spec,
+            spec=entry.name,
             section=entry.section,
             parameter=entry.parameter,
             conditions=entry.conditions_text,
@@ -99,7 +103,7 @@ def table_of(entries: Iterable[Entry]) -> tuple[TableRow, ...]:
             typ="" if entry.typ is None else str(entry.typ),
             max="" if entry.max is None else str(entry.max),
             unit=entry.unit,
-            kind=entry.kind,
+            kind=kind_of(entry),
             source=entry.source,
             note=entry.note,
         )

@@ -11,6 +11,7 @@ from ..datasheet.level import Level
 from ..datasheet.units import scale
 from ..errors import InputError
 from ..uncertainty import Beyond, Reading, expanded, nominal
+from .info import kind_of
 from .measurement import Measurement, Verdict
 from .wording import conditions_text, describe
 
@@ -117,11 +118,11 @@ def _capability_end(entry: Entry, end: End | None) -> End:
 
 def _row(entry: Entry, verdict: Verdict, end: End | None, note: str) -> Measurement:
     return Measurement(
-        spec=entry.spec,
+        spec=entry.name,
         parameter=entry.parameter,
         verdict=verdict,
         section=entry.section,
-        kind=entry.kind,
+        kind=kind_of(entry),
         case=entry.case_id + (f"-{end}" if end else ""),
         conditions="; ".join(filter(None, [conditions_text(entry), end and f"{end} end"])),
         # A drift belongs to no one temperature.

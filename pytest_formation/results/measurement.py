@@ -18,7 +18,7 @@ class Measurement:
     parameter: str
     verdict: Verdict
     section: str = ""
-    # "limit", "capability", "typical", or "check" for a value that is not in the table.
+    # "limit", "capability", "typical", "screen" for a limit of ours, or "check" for a value of no entry.
     kind: str = "check"
     # Unique in a run and the same from run to run: the entry, its swept conditions, and which end of a range.
     case: str = ""
@@ -41,6 +41,13 @@ class Measurement:
     tolerance: float | None = None
     # The key, in the run's ledger, of the test that made it.
     test: str = ""
+    # What a reader should look at, though it does not change the verdict.
+    flag: str = ""
+
+    @property
+    def was_only_tried(self) -> bool:
+        """Whether the part was tried at a bound, and so has no measured distance from it."""
+        return self.kind in ("capability", "screen") and bool(self.relation)
 
     @property
     def margin(self) -> float | None:

@@ -34,6 +34,11 @@ class Outcome:
         return "partial" if worst in ("pass", "typical") and not self.has_all_cases else worst
 
     @property
+    def flagged(self) -> list[Measurement]:
+        """Worst first."""
+        return sorted((each for each in self.measurements if each.flag), key=badness)
+
+    @property
     def measured(self) -> bool:
         verdicts = {measurement.verdict for measurement in self.measurements}
         return self.has_all_cases and bool(verdicts) and not verdicts & {"error", "not_measured"}

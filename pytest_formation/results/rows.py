@@ -16,7 +16,7 @@ FIRST_COLUMNS = (
     *("unit", "min", "typ", "max", "verdict", "simulated", "section", "kind", "case", "relation", "note"),
     *("seconds", "tolerance"),
 )
-COLUMNS = (*FIRST_COLUMNS, "partial", "test")
+COLUMNS = (*FIRST_COLUMNS, "partial", "test", "flag")
 _NUMBERS = ("temperature_c", "value", "uncertainty", "min", "typ", "max", "seconds", "tolerance")
 _TEXTS = ("spec", "parameter", "conditions", "unit", "verdict", "section", "kind", "case", "relation", "note")
 
@@ -38,7 +38,7 @@ def unguard(cell: str) -> str:
 
 def to_row(info: RunInfo, measurement: Measurement) -> list[str]:
     """The cells under `COLUMNS`."""
-    cells = {name: guard(getattr(measurement, name)[:_LONGEST_CELL]) for name in (*_TEXTS, "test")}
+    cells = {name: guard(getattr(measurement, name)[:_LONGEST_CELL]) for name in (*_TEXTS, "test", "flag")}
     cells |= {name: guard(getattr(info, name)[:_LONGEST_CELL]) for name in ("part", "serial", "lot")}
     for name in _NUMBERS:
         number = getattr(measurement, name)
@@ -61,7 +61,7 @@ def from_row(cells: Mapping[str, str]) -> Measurement:
         raise ValueError(f"verdict '{fields['verdict']:.40}' is none of {', '.join(get_args(Verdict))}")
     if fields["relation"] not in ("", ">=", "<="):
         raise ValueError(f"relation '{fields['relation']:.40}' is neither >= nor <=")
-    return Measurement(**fields, test=unguard(cells.get("test", "")))
+    return Measurement(**fields, test=unguard(cells.get("test", "")), flag=unguard(cells.get("flag", "")))
 
 
 def trace_to_line(case: str, trace: Trace, test: str = "") -> str:

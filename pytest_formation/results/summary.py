@@ -24,8 +24,11 @@ def summarize(run: Run) -> list[Line]:
     """A line a section, what failed and by how much, what was not measured and why, and the verdict."""
     results = outcomes([run])
     lines = [*_sections(results)]
-    lines += _listed("Out of limit", [each for each in results if each.verdict == "fail"], "red")
+    failed = [each for each in results if each.verdict == "fail"]
+    lines += _listed("Out of limit", [each for each in failed if each.row.kind != "screen"], "red")
+    lines += _listed("Outside our screens", [each for each in failed if each.row.kind == "screen"], "red")
     lines += _listed("Marginal", [each for each in results if each.verdict == "marginal"], "yellow")
+    lines += _listed("Far from typical, which fails no part", far_from_typical(results), "yellow")
     lines += _reasons("Errors", "error", results, "red")
     lines += _reasons("Not measured", "not_measured", results, "yellow")
     lines += [Line("")] if lines else []
@@ -41,11 +44,17 @@ def reason_of(run: Run) -> str:
     return f"{row.case or row.spec}: {describe(row)}"
 
 
+def far_from_typical(results: Sequence[Outcome]) -> list[Outcome]:
+    return [each for each in results if each.flagged]
+
+
 def coverage(results: Sequence[Outcome]) -> str:
-    """`198 of 200 entries measured`, and the number of checks beside them."""
-    entries = [each for each in results if each.in_table]
-    checks = len(results) - len(entries)
+    """`198 of 200 entries measured`, and the number of screens and checks beside them."""
+    screens = [each for each in results if each.row.kind == "screen"]
+    entries = [each for each in results if each.in_table and each.row.kind != "screen"]
+    checks = len(results) - len(entries) - len(screens)
     pieces = [f"{sum(each.measured for each in entries)} of {len(entries)} entries measured"] * bool(entries)
+    pieces += [f"{sum(each.measured for each in screens)} of {len(screens)} screens"] * bool(screens)
     pieces += [f"{checks} check{'s' * (checks != 1)}"] * bool(checks)
     return ", ".join(pieces) or "nothing measured"
 
@@ -70,10 +79,12 @@ def _listed(heading: str, results: Sequence[Outcome], style: Style) -> Iterator[
     if results:
         yield from (Line(""), Line(f"{heading}:", "bold"))
     for outcome in results[:_MOST_LISTED]:
-        worst, cases = outcome.worst, outcome.measurements
-        alike = sum(case.verdict == worst.verdict for case in cases)
+        worst, cases = (outcome.flagged or [outcome.worst])[0], outcome.measurements
+        alike = sum((case.verdict, case.flag) == (worst.verdict, worst.flag) for case in cases)
         among = f" [{alike} of {len(cases)} cases]" if len(cases) > 1 else ""
         yield Line(f"  {worst.case or worst.spec}: {describe(worst)}{among}", style)
+        if outcome.row.kind == "screen" and outcome.row.note:
+            yield Line(f"    {outcome.row.note}")
     if len(results) > _MOST_LISTED:
         yield Line(f"  and {len(results) - _MOST_LISTED} more entries", style)
 

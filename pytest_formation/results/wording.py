@@ -18,7 +18,7 @@ def describe(measurement: Measurement) -> str:
     if margin is not None and measurement.verdict != "error":
         distance = margin_text(measurement).removeprefix("-")
         pieces.append(f"out by {distance}" if margin < 0 else f"margin {distance}")
-    return ", ".join(filter(None, pieces)) + (f" ({note})" if note else "")
+    return ", ".join(filter(None, [*pieces, measurement.flag])) + (f" ({note})" if note else "")
 
 
 def conditions_text(entry: Entry) -> str:
@@ -52,7 +52,7 @@ def limits_text(measurement: Measurement) -> str:
         text = f"typical {typ:.9g}"
     else:
         return ""
-    return _with_unit(text, measurement.unit)
+    return "our screen: " * (measurement.kind == "screen") + _with_unit(text, measurement.unit)
 
 
 def margin_text(measurement: Measurement) -> str:

@@ -1,6 +1,7 @@
 """For one entry: does the measured value follow the true one, and is each bound judged rightly?"""
 
 import math
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -9,13 +10,15 @@ from ..datasheet.entry import Entry
 from ..datasheet.level import Level
 from ..errors import InputError
 from ..results.judge import describe
-from ..simulation.models.specimen import End, ends_of
+from ..simulation.models.conditions import Choice
+from ..simulation.models.specimen import Confined, End, ends_of
 from .bench import Result, TrialBench
 
 _JUST = 0.1
 _JUST_DECIBELS = 1.0
 _TYPICAL_MOVE = 0.25
 _TYPICAL_MOVE_DECIBELS = -6.0
+_TYPICAL_MOVE_DEGREES = 6.0
 # One honest value in twenty lies outside its uncertainty, so such a case is measured again on another
 # bench. A method that is wrong misses every time.
 _ATTEMPTS = 4
@@ -28,6 +31,8 @@ class Proof:
     trials: int = 0
     escapes: list[str] = field(default_factory=list)
     unresolvable: str = ""
+    # The trials outside a bound that failed as they should.
+    caught: list["Trial"] = field(default_factory=list)
 
     @property
     def outcome(self) -> Literal["escaped", "unresolvable", "caught"]:
@@ -46,10 +51,10 @@ class Trial:
     instead: Level | None = None
 
 
-def prove(bench: TrialBench, entry: Entry, seed: int) -> Proof:
-    proof = Proof(entry.spec, entry.kind)
+def prove(bench: TrialBench, entry: Entry, seed: int, *, by_condition: bool = True) -> Proof:
+    proof = Proof(entry.name, entry.kind)
     bench.insert(seed)
-    usual = bench.measure(entry.spec)
+    usual = bench.measure(entry.name)
     for result in usual:
         row = result.measurement
         if row.verdict == "not_measured" and "no test" not in row.note:
@@ -67,11 +72,29 @@ def prove(bench: TrialBench, entry: Entry, seed: int) -> Proof:
             proof.trials += 1
             followed |= shown
             proof.escapes += [f"{trial.name} ({trial.value} {entry.unit}): {escape}"] if escape else []
+            proof.caught += [trial] * (trial.name.startswith("outside") and not escape)
+        for trial, choice in _confined(bench, entry, proof.caught, seed) if by_condition else ():
+            bench.insert(seed, {(entry.spec, trial.end): (value := Confined.to(trial.value, [choice]))})
+            proof.trials += 1
+            if all(each.measurement.verdict != "fail" for each in bench.measure(entry.name, where=choice)):
+                proof.escapes.append(f"{trial.name} ({value}): no case fails")
     except InputError as error:
         proof.unresolvable = str(error)
     if not followed and proof.outcome == "caught":
         proof.escapes.append("no trial gave a value that follows the true one")
     return proof
+
+
+def _confined(
+    bench: TrialBench, entry: Entry, outside: Sequence[Trial], seed: int
+) -> Iterator[tuple[Trial, Choice]]:
+    """For each condition that the entry sweeps, a defect at one of its values, which the seed picks."""
+    chance, possible = random.Random(f"{seed}/{entry.spec}"), bench.anatomy.choices(entry.spec)
+    for name, values in entry.sweeps.items() if outside else ():
+        # A drift, or a range of temperature, is no value at one of them.
+        is_local = name == "temperature" and not entry.drift and entry.unit != "°C"
+        if choices := [(name, value) for value in values if is_local or (name, value) in possible]:
+            yield chance.choice(outside), chance.choice(choices)
 
 
 def _try(bench: TrialBench, entry: Entry, seed: int, trial: Trial) -> tuple[str, bool]:
@@ -90,7 +113,7 @@ def _run(bench: TrialBench, entry: Entry, trial: Trial) -> tuple[str, bool]:
     for attempt in range(_ATTEMPTS):
         results = [
             each
-            for each in bench.measure(entry.spec, attempt)
+            for each in bench.measure(entry.name, attempt)
             if each.end in (trial.end, None) or not trial.end
         ]
         if not results:
@@ -145,6 +168,7 @@ def _moved_typical(entry: Entry, usual: Sequence[Result], decibels: bool) -> Tri
     size = _TYPICAL_MOVE_DECIBELS if decibels else _TYPICAL_MOVE * centre.offset
     # A typical of zero has no scale of its own, whatever small value this specimen has.
     size = 0.0 if entry.typ == Level(0.0) and not decibels else size
+    size = -min(abs(size), _TYPICAL_MOVE_DEGREES) if entry.unit == "°C" else size
     move = math.copysign(max(abs(size), 3 * doubt), size)
     if any(each.measurement.relation for each in usual) or doubt > abs(size) > 0:
         raise InputError(f"the bench cannot resolve it: {describe(usual[0].measurement)}")

@@ -53,7 +53,7 @@ def study_specimen(bench: TrialBench, seed: int) -> Study:
         elif not row.relation or not result.agrees:
             study.values[row.spec] += 1
             study.disagreeing[row.spec] += not result.agrees
-            if case.kind == "limit":
+            if row.kind == "limit":
                 fraction = (row.uncertainty or 0.0) / tolerance(case, bench.part.levels(case), result.end)
                 study.doubt[row.spec] = max(fraction, study.doubt.get(row.spec, 0.0))
     return study

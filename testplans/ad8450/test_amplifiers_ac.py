@@ -3,7 +3,7 @@
 import pytest
 
 from pytest_formation.drivers.roles import Window
-from pytest_formation.methods import frequency, noise, steps
+from pytest_formation.methods import budget, frequency, noise, steps
 
 from .blocks import FOLLOWERS, OP_AMPS, block_of, specs
 
@@ -34,12 +34,13 @@ def test_slow_current_noise(dut, entry, record):
 def test_bandwidth(dut, entry, record):
     block = block_of(dut, entry)
     # At its highest gain the PGIA needs this much output for the generator to have an input to give.
-    record(frequency.bandwidth(block, near=entry.expected, output_volts=0.5 if block.gain > 1 else 0.04))
+    volts = 0.5 if block.gain > 1 else 0.04
+    record(frequency.bandwidth(block, entry.expected, volts, enough=budget.least(entry)))
 
 
 @specs(OP_AMPS, "gain_bandwidth")
 def test_gain_bandwidth(dut, entry, record):
-    record(frequency.gain_bandwidth(block_of(dut, entry), near=entry.expected))
+    record(frequency.gain_bandwidth(block_of(dut, entry), entry.expected, enough=budget.least(entry)))
 
 
 @specs((*OP_AMPS, "buffer"), "output_impedance")

@@ -3,7 +3,7 @@
 import pytest
 
 from pytest_formation.drivers.roles import Window
-from pytest_formation.methods import amplifier, drift, frequency, inputs, ranges, steps
+from pytest_formation.methods import amplifier, budget, drift, frequency, inputs, ranges, steps
 from pytest_formation.uncertainty import nominal
 
 from .blocks import ANALOG_RAILS, block_of
@@ -57,12 +57,13 @@ def test_supply_rejection(dut, entry, record):
 def test_bandwidth(dut, entry, record):
     block = block_of(dut, entry)
     # The in-amp needs this much output for the generator to have an input to give.
-    record(frequency.bandwidth(block, near=entry.expected, output_volts=0.5 if block.gain > 1 else 0.03))
+    volts = 0.5 if block.gain > 1 else 0.03
+    record(frequency.bandwidth(block, entry.expected, volts, enough=budget.least(entry)))
 
 
 @spec("loop.gain_bandwidth")
 def test_gain_bandwidth(dut, entry, record):
-    record(frequency.gain_bandwidth(block_of(dut, entry), near=entry.expected))
+    record(frequency.gain_bandwidth(block_of(dut, entry), entry.expected, enough=budget.least(entry)))
 
 
 @spec("*.slew")

@@ -22,19 +22,6 @@ def common_mode_case(dut, entry):
     return method, block_of(dut, entry), entry.conditions["delta_vcm"]
 
 
-@pytest.mark.parametrize("pin", ["ISREFL", "BVP", "BVN", "BVREFL"])
-def test_kelvin_pin(dut, check, pin):
-    """The contact check cannot probe these, as each is joined inside to a pin that the board may ground."""
-    dut.force(pin, 1.0)
-    check(
-        f"{pin}S with 1 V on {pin}",
-        dut.volts(f"{pin}S", care="coarse", expected=1.0),
-        min=0.99,
-        max=1.01,
-        unit="V",
-    )
-
-
 @spec("*amp.gain")
 def test_gain(dut, entry, record, shared):
     record(shared(*gain_case(dut, entry)))

@@ -14,6 +14,7 @@ from pytest_formation.uncertainty import Beyond, Reading, expanded, nominal
 SLEWING = 0.05
 _OUT_TOLERANCE = 2e-3
 _MOST_TRIMS = 4
+_OVERCHARGED, _COMP_IS_UP = 1.14, 0.7
 # Above any level at which OUT is held, so that its readings share one range.
 _OUT_RANGE = 5.0
 
@@ -96,6 +97,7 @@ def close_current_loop(dut: Dut, vctrl: float, out: float, *more: str) -> Loop:
 
 def close_voltage_loop(dut: Dut, out: float, *more: str) -> Loop:
     """Let the part set the charger's voltage, with no battery and OUT at `out`."""
+    _expect_voltage_amplifier(dut)
     wire_charger(dut, *more)
     # Asking for full current keeps the current amplifier out of the way.
     dut.force("VCTRL", full_scale_control(dut))
@@ -171,6 +173,15 @@ def output_gain(dut: Dut, entry: Entry) -> Reading:
     if nominal(change) <= expanded(change):
         raise PartFault("COMP does not move with OUT")
     return 1 / change
+
+
+def _expect_voltage_amplifier(dut: Dut) -> None:
+    """Without it the charger would run up to the overvoltage comparator, and chatter there."""
+    dut.reset()
+    dut.aim("COMP")
+    dut.force("VSENSE", dut.part.constants["FULL_SCALE"] * _OVERCHARGED)
+    if nominal(dut.volts("COMP", care="coarse", expected=_OUT_RANGE)) < _COMP_IS_UP:
+        raise PartFault(f"COMP stays low with VSENSE {_OVERCHARGED - 1:.0%} above its final voltage")
 
 
 def _input_per_output(loop: Loop, entry: Entry, read: Callable[[], Reading]) -> Reading:

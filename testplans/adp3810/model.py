@@ -89,7 +89,7 @@ def build(circuit: Circuit, specimen: Specimen, celsius: float) -> None:
     siemens = values["output.gain"] / values.condition("output.gain", "RL")
     voltage_error, divided = _add_voltage_input(circuit, values, rails, reference)
     errors = {"current": _add_current_input(circuit, values, rails), "voltage": voltage_error}
-    awake = circuit.selected("awake", _AWAKE, 1.0, 0.0)
+    awake = circuit.selected("awake", _AWAKE, rails.alive, 0.0)
     _add_error_amplifiers(circuit, values, errors, siemens, awake)
     _add_output(circuit, values, siemens, awake, _add_overvoltage(circuit, values, divided, reference))
 
@@ -162,7 +162,12 @@ def _add_current_input(circuit: Circuit, values: _Values, rails: Rails) -> Form:
     low, high = (specimen.number("current.programming_range", end) for end in ("min", "max"))
     reversal = circuit.excess("reversal", (low - form("VCTRL")) * _REVERSAL + error)
     line = circuit.excess("above_knee", form("VCTRL") - knee) * slope + least
-    circuit.clipped("buffer", line + reversal, None, least + (high - knee) * slope - error)
+    circuit.clipped(
+        "buffer",
+        circuit.function("control_buffer", line + reversal, stuck=10.0),
+        None,
+        least + (high - knee) * slope - error,
+    )
     circuit.current(GROUND, "VCS", across("buffer", "VCS") / constants["INNER_OHMS"])
     add_bias_current(circuit, "VCTRL", -values["current.control_bias"], rails)
     return values.supply_change * _SUPPLY_LEAK - "VCS" + circuit.noise(30e-9, 20.0)
@@ -201,6 +206,7 @@ def _add_error_amplifiers(
         output_gain = output_siemens * values.condition(spec, "RL")
         # With no error at its input, an amplifier holds OUT where the table's values are true.
         balanced = _COMP_SINK + (_COMP_START + values.condition(spec, "out") / output_gain) / ohms
+        error = circuit.function(f"{loop}_amplifier", error, stuck=1.0, dead=-1.0)
         delayed = circuit.signal(f"{loop}.error", error, lag=1 / (2 * math.pi * _POLE_HERTZ))
         amps = delayed * (values.ratio(spec) / output_gain / ohms) + balanced
         circuit.clipped_current("VCC", "COMP", amps, 0, awake * 3 * _COMP_SINK)
@@ -226,7 +232,9 @@ def _add_overvoltage(circuit: Circuit, values: _Values, share: float, reference:
 
 def _add_output(circuit: Circuit, values: _Values, siemens: float, awake: Form, overvoltage: Form) -> None:
     asked = circuit.excess("asked", (form("COMP") - _COMP_START) * siemens * 1e3) + overvoltage
-    milliamps = circuit.clipped("drive", asked, None, awake * values["output.current"] * 1e3)
+    milliamps = circuit.clipped(
+        "drive", circuit.function("output", asked, stuck=1e3), None, awake * values["output.current"] * 1e3
+    )
     ohms = values["output.saturation"] / values.condition("output.saturation", "load")
     circuit.clipped_current("VCC", "OUT", milliamps / 1e3, None, across("VCC", "OUT") / ohms)
     circuit.resistor("OUT", GROUND, 100e6)

@@ -17,7 +17,8 @@ from .tester import on_channel
 
 tester = pytest.fixture(on_channel)
 
-RESOLUTION = 0.5
+# Each halving costs a soak, and a screen needs fewer.
+RESOLUTION, SCREEN_RESOLUTION = 0.5, 2.5
 # Several periods of a slow PWM, and enough samples for those of a fast one.
 PWM_SECONDS, PWM_POINTS = 0.04, 8000
 LEAST_SWING = 1.0
@@ -40,7 +41,7 @@ def thresholds(dut, observe):
         if at(cool)[0][number] or not at(hot)[0][number]:
             found.append(None)
             continue
-        while hot - cool > RESOLUTION:
+        while hot - cool > (RESOLUTION if dut.pace.explore else SCREEN_RESOLUTION):
             middle = round((cool + hot) / 2, 1)
             cool, hot = (cool, middle) if at(middle)[0][number] else (middle, hot)
         found.append(at(cool)[1] + (hot - cool) / 2 + within((hot - cool) / 2))

@@ -9,14 +9,15 @@ from ...circuit.engine import Engine
 from ...circuit.netlist import Circuit
 from ...datasheet.entry import Entry
 from ...datasheet.level import Level
-from ...datasheet.part import OWN_MODEL, ModelChoice
-from ...errors import InputError, SimulationError
+from ...datasheet.part import ModelChoice
+from ...errors import SimulationError
 from ...loadboard.board import GROUND, Board, low_side
 from ...loadboard.file import at_socket
 from ...station.inventory import Station
 from ..chance import Chance
 from ..failure import explain
-from ..models.model_file import load_model, model_path, try_model
+from ..models.anatomy import Anatomy
+from ..models.model_file import load_model, model_path
 from ..models.specimen import End, Key, Specimen
 from .board_circuit import add_board
 from .defects import GrossFaults
@@ -25,6 +26,7 @@ from .latching import Latching
 from .overstress import Overstress
 from .parasitics import add_parasitics
 from .rack import simulated_rack
+from .regime import Regime
 from .world import World
 
 if TYPE_CHECKING:
@@ -56,6 +58,7 @@ class Simulation:
         self._by_hand = is_wired_by_hand(board, station)
         self._spice = model and _spice_part(board, model)
         self._model: ModuleType | SpicePart = self._spice or load_model(board)
+        self.anatomy = Anatomy(board, self._model if isinstance(self._model, ModuleType) else None)
         self.chance = Chance(seed)
         self._board_chance = self.chance.of("board")
         rows = {row for matrix in board.file.matrix for row in matrix.rows}
@@ -73,7 +76,7 @@ class Simulation:
         )
         self.insert(seed, settings, faults)
         self.rack = simulated_rack(station, self.world, self.chance)
-        self.overstress = Overstress(self.world, board)
+        self.overstress = Overstress(self.world, board, lambda: self.faults.open_pins)
         if pins := getattr(self._model, "LATCHING_PINS", ()):
             Latching(self.world, board, pins)
         # A part with firmware has serial links of its own, and follows whichever specimen is inserted.
@@ -85,15 +88,24 @@ class Simulation:
     ) -> None:
         """Put another specimen into the socket. The bench and its errors stay as they are."""
         specimen = Specimen(self.part, seed, settings or {}, getattr(self._model, "CENTRES", {}))
-        if specimen.settings:
-            self._check_settings(specimen)
-        self.specimen, self.faults = specimen, faults or GrossFaults()
+        faults, regime = faults or GrossFaults(), Regime(self.board, specimen, self.anatomy.conditions)
+        if specimen.forced:
+            self.anatomy.check_settings(specimen, regime.every_choice)
+        self.anatomy.check_functions(faults.functions)
+        self.specimen, self.faults, self._regime = specimen, faults, regime
+        self.world.regime = frozenset()
+        self.world.regime_of = lambda solver: regime.of_pins(solver, self.world.closed)
         self.world.rebuild()
+
+    @property
+    def present_specimen(self) -> Specimen:
+        """With those of its defects that belong to the present state and temperature."""
+        return self.specimen.under(self.world.regime | self._regime.of_temperature(self.world.celsius))
 
     @property
     def sim_set(self) -> dict[str, str]:
         """The true values that were forced on the specimen, as a run records them."""
-        return {".".join(filter(None, key)): str(level) for key, level in self.specimen.settings.items()}
+        return {".".join(filter(None, key)): str(level) for key, level in self.specimen.forced.items()}
 
     @property
     def sim_model(self) -> str:
@@ -102,25 +114,9 @@ class Simulation:
 
     def true_value(self, case: Entry, end: End = None) -> float:
         """What the specimen is built to show for a case, in the entry's unit."""
-        own = getattr(self._model, "true_value", lambda *_: None)(self.specimen, case, end)
-        return self.specimen.truth(case.spec, end).at(self.part.levels(case)) if own is None else float(own)
-
-    def _check_settings(self, specimen: Specimen) -> None:
-        if not isinstance(self._model, ModuleType):
-            raise InputError(
-                "a SPICE model is one fixed part, so no entry can be given another value; --sim-set, "
-                f"--defect-rate and the selftest need a {OWN_MODEL}"
-            )
-        try:
-            try_model(self._model, self.board, specimen)
-        except Exception as error:
-            specs = ", ".join(spec for spec, _ in specimen.settings)
-            cause = explain(error, model_path(self.part))
-            raise InputError(
-                f"no {self.part.name} can be built with that value of {specs}: {cause}"
-            ) from error
-        for spec, _ in specimen.settings.keys() - specimen.used:
-            raise InputError(f"{spec} cannot be set: the {self.part.name} model does not depend on it")
+        specimen = self.specimen.under({**case.conditions, "temperature": case.temperature}.items())
+        own = getattr(self._model, "true_value", lambda *_: None)(specimen, case, end)
+        return specimen.truth(case.spec, end).at(self.part.levels(case)) if own is None else float(own)
 
     def _build(self, circuit: Circuit, celsius: float) -> None:
         board, lab, chance = self.board, self.lab, self._board_chance
@@ -128,18 +124,24 @@ class Simulation:
         columns = () if self._by_hand else board.columns
         add_parasitics(circuit, board, lab, chance, self.world.disturbances, self._net, columns)
         if not self.faults.empty:
+            circuit.faulty = self.faults.functions
             try:
-                self._model.build(circuit, self.specimen, celsius)
+                self._model.build(circuit, self.present_specimen, celsius)
             except Exception as error:
                 cause = explain(error, model_path(self.part))
                 raise SimulationError(f"the model cannot be built at {celsius:.0f} °C: {cause}") from error
+            for behaviour in circuit.behaviours:
+                for flag in self.faults.functions.keys() & behaviour.comparators():
+                    behaviour.jam(flag, self.faults.functions[flag])
+            for lead in board.leads_apart:
+                circuit.join(lead, board.package.leads[lead])
         for pin in self.part.pins:
             # Every pin has some capacitance, which is also what lets the solver creep to a solution.
             circuit.capacitor(pin, GROUND, getattr(self._model, "PIN_FARADS", 2e-12))
         for rail in self.part.rails:
             circuit.resistor(rail.pin, GROUND, _INSULATION_OHMS)
-        for pin in self.faults.shorted_pins:
-            circuit.resistor(pin, GROUND, _SHORT_OHMS)
+        for pair in sorted([*self.faults.bridges, *((pin, GROUND) for pin in self.faults.shorted_pins)]):
+            circuit.resistor(*pair, _SHORT_OHMS)
 
     def _engine(self, circuit: Circuit, celsius: float) -> Engine:
         return (

@@ -1,5 +1,7 @@
 """Watches the model's pins, knowing nothing of the ratings guard."""
 
+from collections.abc import Callable, Collection
+
 from ...bench.ratings import HARMLESS_AMPS
 from ...circuit.engine import Engine
 from ...circuit.form import Form, form
@@ -17,8 +19,9 @@ _RESTING_VOLTS = 0.7
 
 
 class Overstress:
-    def __init__(self, world: World, board: Board) -> None:
-        self._world, self._board = world, board
+    def __init__(self, world: World, board: Board, open_pins: Callable[[], Collection[str]] = tuple) -> None:
+        """`open_pins` gives those that do not touch the socket."""
+        self._world, self._board, self._open_pins = world, board, open_pins
         self._rules = [
             (pin, bound, (form(pin) - _as_form(bound)) * sign)
             for rating in board.part.ratings
@@ -72,21 +75,31 @@ class Overstress:
         excesses = self._rows[1] @ solver.volts() + self._rows[2]
         for index in (excesses > _VOLTS_SLACK).nonzero()[0]:
             pin, bound, _ = self._rules[index]
-            if self._harms(pin, excesses[index]):
+            if self._harms(pin, excesses[index]) and not any(
+                self._is_probed(name) for name, _ in bound.terms
+            ):
                 self._note(f"{solver.read(pin):.3g} V on {pin}, rated to {bound}")
                 return
 
     def _harms(self, pin: str, excess: float) -> bool:
         """Not where a weak probe holds the pin, nor where it is open and rests on its protection diode."""
-        joined = self._board.groups(self._world.closed).get(pin, {pin})
-        driving = [leads for leads in self._world.leads.values() if leads.port in joined and leads.is_driving]
-        if joined & self._supplies:
+        if self._joined(pin) & self._supplies:
             return True
-        if not driving:
-            return excess > _RESTING_VOLTS
-        return any(
-            leads.forced_amps is None or abs(leads.forced_amps) > 1.01 * HARMLESS_AMPS for leads in driving
-        )
+        return not self._is_probed(pin) if self._driving(pin) else excess > _RESTING_VOLTS
+
+    def _is_probed(self, pin: str) -> bool:
+        """Whether all that drives it is too weak to harm the junction that it turns on."""
+        amps = [leads.forced_amps for leads in self._driving(pin)]
+        return bool(amps) and all(each is not None and abs(each) <= 1.01 * HARMLESS_AMPS for each in amps)
+
+    def _driving(self, pin: str) -> list[Leads]:
+        joined = self._joined(pin)
+        return [leads for leads in self._world.leads.values() if leads.port in joined and leads.is_driving]
+
+    def _joined(self, pin: str) -> set[str]:
+        groups = self._board.groups(self._world.closed)
+        touching = self._board.package.node(pin).difference(self._open_pins())
+        return set().union(*(groups.get(net, {net}) for net in touching))
 
 
 def _as_form(level: Level) -> Form:

@@ -16,6 +16,7 @@ from ...datasheet.entry import ROOM_CELSIUS
 from ...errors import SimulationError
 from ..chance import Chance
 from ..failure import simulating
+from ..models.conditions import Choice
 from ..twins.wiring import Sweep, Terminal
 from .acquisition import Stimulus, acquire
 from .disturbances import Disturbances
@@ -68,7 +69,10 @@ class World:
         self.watchers: list[Callable[[Leads | None], None]] = []
         # Each sees every new operating point.
         self.inspectors: list[Callable[[Engine], None]] = []
-        self._solvers: dict[float, Engine] = {}
+        # The state of a part whose circuit depends on it, and what tells that from an operating point.
+        self.regime: frozenset[Choice] = frozenset()
+        self.regime_of: Callable[[Engine], frozenset[Choice]] = lambda solver: frozenset()
+        self._solvers: dict[tuple[float, frozenset[Choice]], Engine] = {}
         self._solver: Engine | None = None
         self._last_solver: Engine | None = None
         self._stale: set[Leads] = set()
@@ -105,6 +109,9 @@ class World:
         solver = self._synchronised()
         if solver.changed:
             solver.operating_point()
+            if (regime := self.regime_of(solver)) != self.regime:
+                self.regime, self._solver = regime, None
+                (solver := self._synchronised()).operating_point()
             for inspector in self.inspectors:
                 inspector(solver)
         return solver
@@ -255,8 +262,8 @@ class World:
 
     def _synchronised(self) -> Engine:
         if self._solver is None:
-            self._solver = self._solvers.pop(self.celsius, None) or self._new_solver()
-            self._solvers[self.celsius] = self._solver
+            key = self.celsius, self.regime
+            self._solvers[key] = self._solver = self._solvers.pop(key, None) or self._new_solver()
             if len(self._solvers) > _CIRCUITS_KEPT:
                 del self._solvers[next(iter(self._solvers))]
             self._stale.update(self.leads.values())

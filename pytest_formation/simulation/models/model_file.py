@@ -28,12 +28,13 @@ def load_model(board: Board) -> ModuleType:
     return model
 
 
-def try_model(model: ModuleType, board: Board, specimen: Specimen) -> None:
+def try_model(model: ModuleType, board: Board, specimen: Specimen) -> Circuit:
     """Build it cold and hot too, so that a mistake shows before anything is powered."""
-    for celsius in sorted({ROOM_CELSIUS, *board.part.temperature_rating}):
+    for celsius in dict.fromkeys([*board.part.temperature_rating, ROOM_CELSIUS]):
         circuit = Circuit()
         model.build(circuit, specimen, celsius)
         _check(circuit, board)
+    return circuit
 
 
 def model_path(part: Part) -> Path:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from ...circuit.form import Form, form
+from ...datasheet.conditions import ConditionReader
 from ...datasheet.entry import ROOM_CELSIUS, Entry
 from ...datasheet.level import Level
 from ...datasheet.part import Part
 from ...datasheet.units import parse_level, scale
 from ...errors import InputError
 from ..chance import Chance
+from .conditions import Choice
 
 End: TypeAlias = Literal["min", "max"] | None
 # An entry's id, and for a range, which end.
@@ -24,6 +27,25 @@ _SPREAD = 0.03
 _TEMPERATURE_SLACK = 5.0
 
 
+@dataclass(frozen=True)
+class Confined(Level):
+    """A value that a specimen has only `where` all of these conditions hold."""
+
+    where: frozenset[Choice] = frozenset()
+
+    @classmethod
+    def to(cls, level: Level, where: Iterable[Choice]) -> "Confined":
+        return cls(level.offset, level.terms, frozenset(where))
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}@{','.join(sorted(map(choice_text, self.where)))}"
+
+
+def choice_text(choice: Choice) -> str:
+    name, value = choice
+    return f"{name}={value if isinstance(value, str) else format(value, 'g')}"
+
+
 def ends_of(entry: Entry) -> tuple[End, ...]:
     """A range has a value at each end that the table states. Anything else has one value."""
     low, high = entry.min, entry.max
@@ -34,8 +56,11 @@ def ends_of(entry: Entry) -> tuple[End, ...]:
 
 
 def parse_settings(part: Part, texts: Iterable[str]) -> dict[Key, Level]:
-    """`SPEC=VALUE` options. For a range, `SPEC.min` or `SPEC.max` names the end; else the nearer one."""
-    settings = {}
+    """`SPEC=VALUE` options. For a range, `SPEC.min` or `SPEC.max` names the end; else the nearer one.
+
+    `SPEC=VALUE@gain=66,mode=charge` holds only under those conditions.
+    """
+    settings: dict[Key, Level] = {}
     for text in texts:
         spec, equals, value = (piece.strip() for piece in text.partition("="))
         if not (spec and equals and value):
@@ -44,14 +69,29 @@ def parse_settings(part: Part, texts: Iterable[str]) -> dict[Key, Level]:
         named_end = suffix in ("min", "max") and all(entry.spec != spec for entry in part.entries)
         entry = part.entry(base if named_end else spec)
         try:
-            level = parse_level(value, unit=entry.unit)
+            value, at, where = value.partition("@")
+            level = parse_level(value.strip(), unit=entry.unit)
+            level = Confined.to(level, _choices(part, where)) if at else level
             ends = [end for end in ends_of(entry) if not named_end or end == suffix]
             if not ends:
                 raise InputError(f"{entry.spec} has no {suffix} end")
-            settings[entry.spec, _nearer_end(part, entry, level, ends)] = level
+            key = entry.spec, _nearer_end(part, entry, level, ends)
+            if key in settings and Confined in (type(level), type(settings[key])):
+                raise InputError(f"{entry.spec} is set to {settings[key]} already; it can have one defect")
+            settings[key] = level
         except InputError as error:
             raise InputError(f"--sim-set={text}: {error}") from None
     return settings
+
+
+def _choices(part: Part, text: str) -> list[Choice]:
+    reader, choices = ConditionReader(part.constants, part.supply_sets), {}
+    for name, equals, value in (each.partition("=") for each in text.split(",")):
+        name, values = reader.one(name.strip(), value) if equals and name.strip() else ("", ())
+        if len(values) != 1 or name in choices:
+            raise InputError("after the @, give each condition one value, as in @gain=66,mode=charge")
+        choices[name] = values[0]
+    return list(choices.items())
 
 
 def _nearer_end(part: Part, entry: Entry, level: Level, ends: list[End]) -> End:
@@ -67,13 +107,37 @@ class Specimen:
     """Values are drawn by seed around the typicals and inside the limits, unless they are set."""
 
     def __init__(self, part: Part, seed: int, settings: Mapping[Key, Level], centres: Centres) -> None:
-        self.part, self.seed, self.settings = part, seed, dict(settings)
+        self.part, self.seed, self.forced = part, seed, dict(settings)
+        self._where: frozenset[Choice] = frozenset()
+        # Those of the `forced` values that hold where this view of the specimen is.
+        self.settings = self._holding()
         self._centres = centres
         self._chance = Chance(seed, "specimen")
         self._entries = {entry.spec: entry for entry in part.entries}
-        self._values: dict[Key, Level] = dict(settings)
+        self._values: dict[Key, Level] = dict(self.settings)
         # What the model has asked for. Setting anything else would change nothing.
         self.used: set[Key] = set()
+        # For each entry, the choices under which it has been asked for.
+        self.asked_under: dict[str, set[Choice]] = {}
+
+    def where(self, **choices: float | str) -> "Specimen":
+        """One of several like blocks, such as `channel=3`, which can then have a defect of its own."""
+        return self.under(choices.items())
+
+    def under(self, choices: Iterable[Choice]) -> "Specimen":
+        view = copy(self)
+        view._where = self._where.union(choices)
+        view.settings = view._holding()
+        if view.settings != self.settings:
+            view._values = self._values | view.settings
+        return view
+
+    def _holding(self) -> dict[Key, Level]:
+        return {
+            key: level
+            for key, level in self.forced.items()
+            if not isinstance(level, Confined) or level.where <= self._where
+        }
 
     def __getitem__(self, spec: str) -> float:
         """The true value in SI units."""
@@ -128,6 +192,7 @@ class Specimen:
         """In the entry's unit."""
         key = self._key(spec, end)
         self.used.add(key)
+        self.asked_under.setdefault(spec, set()).update(self._where)
         if key not in self._values:
             self._values[key] = self._drawn(self.entry(spec), key[1])
         return self._values[key]

@@ -39,6 +39,12 @@ class TableAmplifier:
             prefixes = {spec.rpartition(".")[0] for spec in self._specs}
             raise InputError(f"no entry's spec starts with '{prefix}.'; {nearest(prefix, prefixes)}")
 
+    def where(self, **choices: float | str) -> "TableAmplifier":
+        """One of several amplifiers that share the table's entries, such as `amplifier="cc"`."""
+        return TableAmplifier(
+            self.circuit, self.specimen.where(**choices), self.celsius, self._prefix, self.rails
+        )
+
     def spec(self, suffix: str) -> str:
         return f"{self._prefix}.{suffix}"
 
@@ -159,9 +165,11 @@ class TableAmplifier:
             # Or on a low supply the resistance, and not the limit, would set that current.
             ohms = min(ohms, (self._usual_rails[1] - self._usual_rails[0]) / 4 / amps)
         low, high = self.range("swing")
-        stage = Stage(
-            unity_hertz, low, high, slew=self.value("slew", math.inf), ohms=ohms, source=amps, sink=amps
+        source, sink = (
+            self.where(direction=each).value("short_circuit", amps) for each in ("source", "sink")
         )
+        slew = self.value("slew", math.inf)
+        stage = Stage(unity_hertz, low, high, slew=slew, ohms=ohms, source=source, sink=sink)
         if not self._has_own_ground:
             stage = replace(stage, compensated_to=self.rails.negative)
         if self.has("output_impedance"):

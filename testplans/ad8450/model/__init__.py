@@ -8,7 +8,12 @@ from pytest_formation.simulation.models.specimen import Centres, Specimen
 from .control import add_buffers, add_op_amp, add_sharing
 from .housekeeping import add_comparators, add_mode_input, add_supplies
 from .parasitics import add_parasitics
-from .sensing import add_pgda, add_pgia
+from .sensing import POWERED, add_pgda, add_pgia
+from .states import conditions
+
+__all__ = ["CENTRES", "NOT_FUNCTIONS", "build", "conditions"]
+
+NOT_FUNCTIONS = (POWERED.flag,)
 
 # Usual values where the table has only a limit. A stage swings further than the one that it drives.
 CENTRES: Centres = {

@@ -12,11 +12,12 @@ from pytest_formation.simulation.models.table_amplifier import TableAmplifier
 
 def add_buffers(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> None:
     table = TableAmplifier(circuit, specimen, celsius, "buffer", rails)
-    table.add("vset", "VSET", "VSETBF", "VSETBF")
-    table.add("imax", "CSH", "IMAX", "IMAX")
+    table.where(amplifier="vset").add("vset", "VSET", "VSETBF", "VSETBF")
+    table.where(amplifier="imax").add("imax", "CSH", "IMAX", "IMAX")
+    table = table.where(amplifier="vint")
     # The current limit is a junction's voltage over a resistor, which falls with heat.
-    amps = table.warmed("short_circuit", -1.0)
-    stage = table.stage(low=form("AVEE") + 1, high=form("AVCC") - 1, source=amps, sink=amps)
+    source, sink = (table.where(direction=each).warmed("short_circuit", -1.0) for each in ("source", "sink"))
+    stage = table.stage(low=form("AVEE") + 1, high=form("AVCC") - 1, source=source, sink=sink)
     table.add("vint", "VINT", "VCTRL", "VCTRL", stage)
     low, high = table.range("clamped_swing")
     # Outside its own range a clamp pin loses its hold on the output.

@@ -21,7 +21,6 @@ _PROTECTED = (
     *("ISET", "IVE0", "IVE1", "VSET", "VSETBF", "VVP0", "VVE0", "VVE1", "VINT", "VCLP", "VCLN", "VCTRL"),
     *("OAVP", "OAVN", "OAVO", "CSH", "IMAX", "OCPS", "OCPR", "OVPS", "OVPR"),
 )
-_KELVIN_PINS = ("RGP", "RGN", "ISGP0", "ISGP1", "ISGN0", "ISGN1", "BVP3", "BVN3", "BVREFL", "ISREFL")
 # Volts of signal for each volt outside a range: the block is dead within millivolts.
 _STEEP = 1000.0
 
@@ -33,8 +32,8 @@ def add_supplies(circuit: Circuit, specimen: Specimen, celsius: float) -> Rails:
     )
     for pin in _PROTECTED:
         add_protection(circuit, pin, rails)
-    for pin in _KELVIN_PINS:
-        circuit.join(pin, f"{pin}S")
+    for pin, kelvin in specimen.part.joined_pins:
+        circuit.join(pin, kelvin)
     return rails
 
 
@@ -55,20 +54,21 @@ def add_mode_input(circuit: Circuit, specimen: Specimen, pgia_lag: float) -> Non
 
 def add_comparators(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> None:
     table = TableAmplifier(circuit, specimen, celsius, "comparator", rails)
-    rising, falling = (
-        table.value(f"{e}_threshold") + table.drift(f"{e}_threshold_drift") for e in ("high", "low")
-    )
-    low, high = specimen.range("comparator.input_range")
     for name, sense, reference in (("ocp", "OCPS", "OCPR"), ("ovp", "OVPS", "OVPR")):
+        own = table.where(comparator=name)
+        rising, falling = (
+            own.value(f"{edge}_threshold") + own.drift(f"{edge}_threshold_drift") for edge in ("high", "low")
+        )
+        low, high = own.specimen.range("comparator.input_range")
         for pin in (sense, reference):
-            add_bias_current(circuit, pin, table.value("bias"), rails)
+            add_bias_current(circuit, pin, table.where(pin=pin).value("bias"), rails)
         # Outside its input range it stays low, and outside its differential range it reverses.
         starved = circuit.excess(
             f"{name}.starved", *(e for p in (sense, reference) for e in (low - p, form(p) - high))
         )
         difference = across(sense, reference)
         reversed_by = circuit.outside(
-            f"{name}.reversed", difference, *specimen.range("comparator.differential_range")
+            f"{name}.reversed", difference, *own.specimen.range("comparator.differential_range")
         )
         signal = difference - (starved + reversed_by) * _STEEP
         circuit.behaviours.append(Comparator(name, signal, rising, min(falling, rising)))

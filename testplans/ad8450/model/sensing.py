@@ -2,9 +2,10 @@
 
 import math
 
+from pytest_formation.circuit.behaviour import Comparator
 from pytest_formation.circuit.blocks import Rails, Stage, add_amplifier
 from pytest_formation.circuit.form import GROUND, Form, across, form
-from pytest_formation.circuit.netlist import Circuit
+from pytest_formation.circuit.netlist import Circuit, When
 from pytest_formation.simulation.models.front_end.loops import CHARGE
 from pytest_formation.simulation.models.front_end.sensing import (
     add_instrument_inputs,
@@ -23,6 +24,9 @@ _PGDA_GAINS = ("g080", "g040", "g027", "g020")
 _PREAMP_HERTZ, _PGIA_OUTPUT_HERTZ, _PGDA_OUTPUT_HERTZ = 22e6, 12e6, 3e6
 _SUBTRACTOR_GAIN = 2.0
 _TAP_OHMS = 10.0
+# Not in the data sheet, which asks for this value in an external network.
+_FEEDBACK_OHMS = 10e3
+POWERED = When("powered")
 # The transfer curve bends at this output voltage, either side of zero.
 _BEND_VOLTS = 1.25
 
@@ -32,6 +36,7 @@ def add_pgia(
 ) -> float:
     """Three op amps behind a polarity switch. Gives the time to get half way, at the lowest gain."""
     table = TableAmplifier(circuit, specimen, celsius, "pgia", rails)
+    circuit.behaviours.append(Comparator(POWERED.flag, rails.span, 1.0, 0.9))
     _add_pgia_inputs(circuit, table)
     common = (form("ISVP") + "ISVN") / 2
     error = table.offset() + table.range_error("pgia", common)
@@ -70,9 +75,9 @@ def add_pgda(
 
 def _add_pgia_inputs(circuit: Circuit, table: TableAmplifier) -> None:
     offset = table.value("offset_current") + table.drift("offset_current_drift")
-    low, high = table.specimen.range("pgia.overvoltage_range")
     add_instrument_inputs(circuit, table, offset)
     for pin in ("ISVP", "ISVN"):
+        low, high = table.specimen.where(pin=pin).range("pgia.overvoltage_range")
         # Past its overvoltage range the protection breaks down.
         circuit.clipped_current(pin, GROUND, form(pin) - high, low=0)
         circuit.clipped_current(GROUND, pin, low - pin, low=0)
@@ -81,7 +86,10 @@ def _add_pgia_inputs(circuit: Circuit, table: TableAmplifier) -> None:
 def _add_gain_network(
     circuit: Circuit, table: TableAmplifier, number: int, suffix: str, common: Form
 ) -> float:
-    """The two taps of one divider across the preamplifiers. They carry what differs from gain to gain."""
+    """The two taps of one divider across the preamplifiers. They carry what differs from gain to gain.
+
+    Unpowered, it is its three resistors.
+    """
     fraction, lag = (
         _SUBTRACTOR_GAIN / true_gain(table, f".{suffix}"),
         input_lag(table, _PGIA_OUTPUT_HERTZ, f".{suffix}"),
@@ -93,8 +101,12 @@ def _add_gain_network(
     centre, half = (form("RFBP") + "RFBN") / 2, across("RFBP", "RFBN") / 2
     # As a capacitor across the feedback resistor would, this moves the corner from that of the preamplifier.
     lead = lag * fraction - 1 / (2 * math.pi * _PREAMP_HERTZ)
-    for pin, sign in ((f"ISGP{number}", 1), (f"ISGN{number}", -1)):
-        circuit.current(GROUND, pin, (centre + (half * fraction - error / 2) * sign - pin) / _TAP_OHMS)
+    taps = f"ISGP{number}", f"ISGN{number}"
+    circuit.resistor(*taps, 2 * _FEEDBACK_OHMS * fraction / (1 - fraction), ~POWERED)
+    for pin, output, sign in zip(taps, ("RFBP", "RFBN"), (1, -1), strict=True):
+        circuit.resistor(pin, output, _FEEDBACK_OHMS, ~POWERED)
+        aim = centre + (half * fraction - error / 2) * sign
+        circuit.current(GROUND, pin, (aim - pin) / _TAP_OHMS, POWERED)
         circuit.charge(GROUND, pin, half * (sign * lead / _TAP_OHMS))
     return lag
 

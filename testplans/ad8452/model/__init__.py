@@ -2,11 +2,15 @@
 
 from pytest_formation.circuit.netlist import Circuit
 from pytest_formation.datasheet.entry import Entry
+from pytest_formation.datasheet.part import Part
+from pytest_formation.simulation.models.conditions import Condition, nearest_level
+from pytest_formation.simulation.models.front_end.loops import mode_condition
 from pytest_formation.simulation.models.specimen import Centres, End, Specimen
 
 from .analog import add_front_end
 from .controller import Controller
 from .pins import add_pins
+from .thresholds import OVERVOLTAGE, SYNC_DEAF
 
 # Usual values where the table has only a limit. A stage swings further than the one that it drives.
 CENTRES: Centres = {
@@ -24,6 +28,16 @@ CENTRES: Centres = {
 }
 # The mode is latched as either goes high.
 LATCHING_PINS = ("EN", "FAULT")
+# These only say where the part stops working.
+NOT_FUNCTIONS = (OVERVOLTAGE, SYNC_DEAF)
+
+
+def conditions(part: Part) -> list[Condition]:
+    switched = [entry.spec for entry in part.entries if "mode" in entry.sweeps]
+    return [
+        mode_condition(*switched),
+        nearest_level("common_mode", ("zcd.offset",), "CLN", {0.0: 0.0, 8.0: 8.0}),
+    ]
 
 
 def build(circuit: Circuit, specimen: Specimen, celsius: float) -> None:

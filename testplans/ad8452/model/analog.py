@@ -24,8 +24,8 @@ def add_front_end(circuit: Circuit, specimen: Specimen, celsius: float) -> float
     rails = add_analog_supplies(circuit, specimen, celsius)
     for pin in _PROTECTED:
         add_protection(circuit, pin, rails)
-    for pin in ("ISREFL", "BVP", "BVN", "BVREFL"):
-        circuit.join(pin, f"{pin}S")
+    for pin, kelvin in specimen.part.joined_pins:
+        circuit.join(pin, kelvin)
     reference_volts = add_reference(circuit, specimen, celsius, rails, specimen["reference.short_circuit"])
     inamp, diffamp, buffer = (
         TableAmplifier(circuit, specimen, celsius, name, rails) for name in ("inamp", "diffamp", "buffer")

@@ -21,8 +21,9 @@ class Outputs:
         main, other = duty * self._volts, (1 - duty) * self._volts - self._dead_volts
         high_side = circuit.selected("drive.mean", CHARGE, main, other)
         self._drives = {}
-        source_ohms, sink_ohms = specimen["drive.source_resistance"], specimen["drive.sink_resistance"]
         for pin, mean in (("DH", high_side), ("DL", main + other - high_side)):
+            own = specimen.where(pin=pin)
+            source_ohms, sink_ohms = own["drive.source_resistance"], own["drive.sink_resistance"]
             self._drives[pin] = drive = PushPull(circuit, pin, "VREG", "DGND", source_ohms, sink_ohms, mean)
             above_vreg = specimen.level(f"drive.{pin.lower()}_high") - "VREG"
             circuit.current("VREG", pin, above_vreg / source_ohms, drive.is_up)

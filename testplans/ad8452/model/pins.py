@@ -33,9 +33,9 @@ def add_pins(circuit: Circuit, specimen: Specimen) -> None:
     for pin in _BELOW_VREG:
         circuit.diode(pin, "VREG")
     for pin in ("DH", "DL"):
-        circuit.resistor(pin, "DGND", specimen["drive.pull_down"])
+        circuit.resistor(pin, "DGND", specimen.where(pin=pin)["drive.pull_down"])
     for pin in ("CLP", "CLN"):
-        circuit.resistor(pin, "DGND", specimen["limit.input_resistance"])
+        circuit.resistor(pin, "DGND", specimen.where(pin=pin)["limit.input_resistance"])
     circuit.resistor("SYNC", "DGND", specimen["sync.pull_down"])
     for pin in ("EN", "FAULT"):
         spec = f"{pin.lower()}.current"
@@ -68,7 +68,12 @@ def _add_current_sources(circuit: Circuit, specimen: Specimen, awake: Form) -> N
     """They come from ground, as the table's supply current already holds them."""
 
     def source(pin: str, amps: FormLike) -> None:
-        circuit.clipped_current(GROUND, pin, amps, high=across("VREG", pin) / _FADE_OHMS)
+        circuit.clipped_current(
+            GROUND,
+            pin,
+            circuit.function(f"{pin}.source", amps, stuck=awake * 1e-3),
+            high=across("VREG", pin) / _FADE_OHMS,
+        )
 
     usual = usual_microamps(specimen)
     aim = specimen["oscillator.pin_voltage"] + usual * MICRO * _FREQ_OHMS

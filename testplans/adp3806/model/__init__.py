@@ -8,12 +8,14 @@ from .drivers import Drivers
 from .housekeeping import add_logic_inputs, add_protection, add_regulators, add_supply
 from .loops import add_battery_sense, add_comp, add_current_sense, add_low_current_output
 from .oscillator import Oscillator
+from .states import POWERED, conditions
 from .system_sense import add_limit_output, add_system_sense
 from .values import Values, true_value
 
-__all__ = ["CENTRES", "PIN_FARADS", "build", "true_value"]
+__all__ = ["CENTRES", "NOT_FUNCTIONS", "PIN_FARADS", "build", "conditions", "true_value"]
 
 PIN_FARADS = 2e-12
+NOT_FUNCTIONS = (POWERED.flag,)
 
 # Usual values where the table has only a limit.
 CENTRES: Centres = {

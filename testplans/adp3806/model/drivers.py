@@ -22,15 +22,20 @@ _SETTLED_VOLTS, _LEAST_VOLTS = 1e-5, 1e-6
 
 class Drivers:
     def __init__(self, circuit: Circuit, values: Values, duty: Form) -> None:
-        ohms, self._swing = values.positive("drive.resistance"), values["bstreg.voltage"]
+        self._swing = values["bstreg.voltage"]
         coulombs = self._swing * values.condition("drive.edge_time", "load")
-        most = only_while(RUNNING, _peak_amps(values, coulombs, self._swing))
         self._duties = {"DRVH": duty, "DRVL": 1 - duty}
         self._trims = {pin: circuit.input(f"{pin}.trim") for pin in _RAILS}
         self._refresh_share = REFRESH_SECONDS * values["oscillator.frequency"]
         for pin, (high, low) in _RAILS.items():
+            own = values.where(pin=pin)
+            ohms, most = (
+                own.positive("drive.resistance"),
+                only_while(RUNNING, _peak_amps(own, coulombs, self._swing)),
+            )
             least, lost = circuit.input(f"{pin}.least"), circuit.input(f"{pin}.lost")
             wanted = self._duties[pin] * self._swing + self._trims[pin]
+            wanted = circuit.function(f"{pin}.driver", wanted, stuck=_PUSH_VOLTS, dead=-_PUSH_VOLTS)
             room = circuit.excess(f"{pin}.room", across(high, low) - least - lost) + _LEAST_VOLTS
             level = circuit.clipped(f"{pin}.level", wanted, least, least + room)
             amps = (level + low - pin) / ohms

@@ -40,7 +40,9 @@ def add_supply(circuit: Circuit, values: Values) -> list[Threshold]:
     asleep = (f"{battery}.shutdown_current", "cs.shutdown_current", "cs.shutdown_current", "drive.sw_current")
     unpowered = values["leakage.current"] / values.condition("leakage.current", "level") / len(_BATTERY_PINS)
     for pin, spec in zip(_BATTERY_PINS, asleep, strict=True):
-        circuit.current(pin, "AGND", form(pin) * (values[spec] / values.condition(spec, "level")), ASLEEP)
+        circuit.current(
+            pin, "AGND", form(pin) * (values.where(pin=pin)[spec] / values.condition(spec, "level")), ASLEEP
+        )
         circuit.current(pin, "AGND", form(pin) * unpowered, ~POWERED)
 
     on = values["supply.uvlo"]
@@ -77,6 +79,7 @@ def add_regulators(circuit: Circuit, values: Values) -> None:
         pin, volts = name.upper(), values[f"{name}.voltage"]
         most = only_while(ENABLED, values.positive(f"{name}.current") + volts / _FEEDBACK_OHMS)
         short = values.with_supply(f"{name}.voltage") - across(pin, "AGND")
+        short = circuit.function(f"{name}_regulator", short, stuck=1.0, dead=-1.0)
         circuit.clipped_current("VCC", pin, short / _REGULATOR_OHMS, 0, most)
         circuit.clipped_current(pin, "VCC", (across(pin, "VCC") + _DROPOUT) / _REGULATOR_OHMS, 0, most)
         circuit.resistor(pin, "AGND", _FEEDBACK_OHMS)

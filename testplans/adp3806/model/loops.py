@@ -60,7 +60,7 @@ def add_current_sense(circuit: Circuit, values: Values) -> Form:
     least, most = values.specimen.range("cs.differential_range")
     beyond = circuit.excess("cs.beyond", lowest - "CSN", form("CSP") - highest, least - SENSE, SENSE - most)
     gain, offset = _gain_and_offset(values)
-    return (SENSE - offset) * gain + beyond * _STEEP
+    return circuit.function("current_amplifier", (SENSE - offset) * gain + beyond * _STEEP, stuck=10.0)
 
 
 def _gain_and_offset(values: Values) -> tuple[float, float]:
@@ -90,6 +90,7 @@ def add_comp(circuit: Circuit, values: Values, current: Form, battery: Form) -> 
     source, sink = (only_while(RUNNING, amps) for amps in (_SOFT_START_AMPS, _MOST_SINK_AMPS))
     error, per_volt = values.final_error()
     overcharge = (battery - 1 - error - values.supply_change() * per_volt) * _REFERENCE
+    overcharge = circuit.function("voltage_amplifier", overcharge, stuck=1.0, dead=-1.0)
     circuit.clipped_current(GROUND, "COMP", (_COMP_CEILING - form("COMP")) * 1e-3, 0, source)
     for amps in ((current - "ISET") * _CURRENT_SIEMENS, overcharge * _VOLTAGE_SIEMENS):
         circuit.clipped_current("COMP", GROUND, amps + _SOFT_START_AMPS, 0, sink)

@@ -44,6 +44,7 @@ class Oscillator:
         self._dump_amps = _DUMP * up
         least_amps = -only_while(RUNNING, down) - circuit.input("ct.dump")
         volts = (valley + peak) / 2 - form("CT") + circuit.input("ct.push")
+        volts = circuit.function("oscillator", volts, stuck=peak + 1 - form("CT"), dead=-form("CT"))
         circuit.clipped_current(GROUND, "CT", volts * 1e-2, least_amps, only_while(RUNNING, up))
         circuit.resistor("CT", GROUND, 10e3, ~RUNNING)
         # The mean duty cycle, before it is held between 0 and 1.

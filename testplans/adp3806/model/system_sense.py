@@ -23,6 +23,7 @@ def add_system_sense(circuit: Circuit, values: Values) -> None:
     starved = circuit.excess("sys.starved", lowest - "SYSN", form("SYSP") - highest)
     overdriven = circuit.excess("sys.overdriven", least - difference, difference - most)
     wanted = (difference + values["sys.offset"]) * values["sys.gain"] + (overdriven - starved) * _STEEP
+    wanted = circuit.function("system_amplifier", wanted, stuck=100.0)
     drop = _OUTPUT_OHMS * values.condition("sys.output_range", "load")
     aim = circuit.clipped("sys.aim", wanted, *(end + drop for end in specimen.range("sys.output_range")))
     # The load's current comes from SYS+, so ISYS cannot rise above that pin.

@@ -34,6 +34,9 @@ class Values:
         bow = self._bow() if spec == "ref.voltage" else 0.0
         return value * (1 + bow + _PER_DEGREE.get(spec, 0.0) * (self._celsius - ROOM_CELSIUS))
 
+    def where(self, **choices: float | str) -> "Values":
+        return Values(self.specimen.where(**choices), self._celsius)
+
     def condition(self, spec: str, name: str) -> float:
         return float(self.specimen.entry(spec).conditions[name])
 

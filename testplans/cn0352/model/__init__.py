@@ -5,10 +5,10 @@ from pytest_formation.simulation.models.specimen import Specimen
 
 from .analog import add_module
 from .firmware import serial_devices
-from .truth import traits_of
+from .truth import channel_traits
 
 __all__ = ["build", "serial_devices"]
 
 
 def build(circuit: Circuit, specimen: Specimen, celsius: float) -> None:
-    add_module(circuit, traits_of(specimen))
+    add_module(circuit, channel_traits(specimen), celsius)

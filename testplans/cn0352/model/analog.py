@@ -1,6 +1,7 @@
 """The input/output boards as circuit elements. The firmware acts on them through the circuit's inputs."""
 
 import math
+from collections.abc import Sequence
 
 from pytest_formation.circuit.behaviour import Behaviour, State
 from pytest_formation.circuit.form import GROUND, Form, across, form
@@ -18,6 +19,10 @@ _LOGIC_VOLTS, _LOGIC_OHMS = 3.3, 100.0
 # The input resistance of the AD8275, and the most that the excitation source can drive.
 _SENSE_OHMS = 108e3
 _EXCITATION_VOLTS = 2.14
+# What a block gives while it is stuck.
+_FULL_VOLTS, _FULL_AMPS, _FULL_CELSIUS = 5.0, 1.25, 150.0
+# A load that is off still has this much room, as the solver cannot tell two corners apart that coincide.
+_OFF_AMPS = 1e-9
 
 
 def input_name(number: int, field: str) -> str:
@@ -25,21 +30,30 @@ def input_name(number: int, field: str) -> str:
     return f"channel{number}.{field}"
 
 
-def amps_of(number: int) -> Form:
-    """The current in the sense resistor."""
-    return across(f"charger{number}", f"load{number}")
+def sensors_of(number: int) -> tuple[str, str, str]:
+    """The nets that the firmware takes for the cell's volts and amperes, and for the air's temperature."""
+    return f"volts{number}", f"amps{number}", f"air{number}"
 
 
-def add_module(circuit: Circuit, traits: Traits) -> None:
+def add_module(circuit: Circuit, traits: Sequence[Traits], celsius: float) -> None:
     circuit.resistor("PWR", GROUND, _IDLE_OHMS)
     for number in CHANNELS:
-        _add_channel(circuit, number, traits)
+        _add_channel(circuit, number, traits[number])
+        volts, amps, air = sensors_of(number)
+        circuit.signal(volts, circuit.function(f"voltage_sensor{number}", f"V{number}", stuck=_FULL_VOLTS))
+        sensed = across(f"charger{number}", f"load{number}")
+        circuit.signal(amps, circuit.function(f"current_sensor{number}", sensed, stuck=_FULL_AMPS))
+        circuit.signal(air, circuit.function(f"heat_sensor{number}", celsius, stuck=_FULL_CELSIUS))
 
 
 def _add_channel(circuit: Circuit, n: int, traits: Traits) -> None:
     charge_amps, end_volts, load_amps, fan_duty, powered = (
         circuit.input(input_name(n, field)) for field in (*Drive._fields, "powered")
     )
+    charge_amps = circuit.function(f"charger{n}", charge_amps, stuck=powered * _FULL_AMPS)
+    end_volts = circuit.function(f"charger{n}", end_volts, stuck=powered * _FULL_VOLTS)
+    load_amps = circuit.function(f"load{n}", load_amps, stuck=powered * _FULL_AMPS)
+    fan_duty = circuit.function(f"fan{n}", fan_duty, stuck=powered)
     pin = f"I{n}"
     charger = circuit.clipped(f"charger{n}", (end_volts - pin) * _CHARGER_SIEMENS, 0, charge_amps)
     circuit.current(GROUND, pin, charger)
@@ -51,13 +65,16 @@ def _add_channel(circuit: Circuit, n: int, traits: Traits) -> None:
     aim = load_amps + circuit.input(input_name(n, "above_mean"))
     circuit.current(GROUND, held, (aim - held) * 2 * math.pi * traits.sample_hertz, sampling)
     circuit.current(held, GROUND, form(held) * 2 * math.pi * traits.hold_hertz, ~sampling)
-    load = circuit.clipped(f"load{n}", form(pin) / traits.load_ohms, None, held)
+    load = circuit.clipped(f"load{n}", form(pin) / traits.load_ohms, -_OFF_AMPS, held)
     circuit.current(pin, GROUND, load)
+    circuit.diode(GROUND, pin)
     circuit.resistor(pin, GROUND, 1e8)
     circuit.resistor(f"V{n}", GROUND, _SENSE_OHMS)
 
     room = powered * _EXCITATION_VOLTS - f"TP{n}"
-    circuit.clipped_current(GROUND, f"TP{n}", room * 1e-3, high=traits.excitation_amps)
+    excitation = circuit.function(f"excitation{n}", powered * traits.excitation_amps, stuck=powered * 1e-3)
+    circuit.clipped_current(GROUND, f"TP{n}", room * 1e-3, high=excitation)
+    circuit.diode(GROUND, f"TP{n}")
     circuit.resistor(f"TN{n}", GROUND, traits.bias_ohms)
 
     level = (fan_duty + circuit.input(input_name(n, "fan_swing"))) * _LOGIC_VOLTS

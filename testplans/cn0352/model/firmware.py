@@ -16,8 +16,8 @@ from ..simulated.connector import CellHolder, Drive, Sensed
 from ..simulated.module import SimulatedModule
 from ..simulated.segment import Segment, module_with, serial_number
 from ..simulated.traits import Traits
-from .analog import amps_of, input_name
-from .truth import module_ids, traits_of
+from .analog import input_name, sensors_of
+from .truth import channel_traits, module_ids
 
 if TYPE_CHECKING:
     from pytest_formation.simulation.lab.assembly import Simulation
@@ -60,9 +60,9 @@ class _Pins:
     """One channel's connectors."""
 
     def __init__(self, world: World, number: int, traits: Traits) -> None:
-        self._world, self._traits = world, traits
+        self._world, self.traits = world, traits
         self._names = [input_name(number, field) for field in (*Drive._fields, "powered")]
-        self._forms = form(f"V{number}"), amps_of(number), across(f"TP{number}", f"TN{number}")
+        self._forms = *map(form, sensors_of(number)), across(f"TP{number}", f"TN{number}")
         self._drive = Drive()
         self._last: tuple[object, Sensed] | None = None
 
@@ -79,8 +79,8 @@ class _Pins:
     def sense(self) -> Sensed:
         solver = self._world.solver
         if self._last is None or self._last[0] is not solver.point:
-            volts, amps, thermistor = map(solver.read, self._forms)
-            sensed = Sensed(volts, amps, thermistor / self._traits.excitation_amps, self._world.celsius)
+            volts, amps, air, thermistor = map(solver.read, self._forms)
+            sensed = Sensed(volts, amps, thermistor / self.traits.excitation_amps, air)
             self._last = solver.point, sensed
         return self._last[1]
 
@@ -93,6 +93,7 @@ class _UnderTest:
         self._simulation, self._world = simulation, simulation.world
         self._segment = Segment([], simulation.rack.clock)
         self._specimen: object = None
+        self._settings: object = None
         self._pins: list[_Pins] = []
         # Ahead of whatever else looks at the pins.
         self._world.watchers.insert(0, self._follow_the_bench)
@@ -106,6 +107,7 @@ class _UnderTest:
         if self._specimen is not self._simulation.specimen:
             self._segment.modules = self._new_modules()
         for module in self._segment.modules:
+            self._follow_defects(module)
             powered = self._world.level(form("PWR")) > _LEAST_SUPPLY_VOLTS
             if module.powered and not powered:
                 module.reset()
@@ -116,15 +118,26 @@ class _UnderTest:
             for channel in module.channels if powered else ():
                 channel.supervise()
 
+    def _follow_defects(self, module: SimulatedModule) -> None:
+        """Of a specimen that is bad at one temperature only."""
+        present = self._simulation.present_specimen
+        if present.settings != self._settings:
+            self._settings = present.settings
+            for pins, channel, traits in zip(
+                self._pins, module.channels, channel_traits(present), strict=True
+            ):
+                pins.traits = traits
+                channel.become(traits)
+
     def _new_modules(self) -> list[SimulatedModule]:
         simulation = self._simulation
         self._specimen = specimen = simulation.specimen
         if simulation.faults.empty:
             return []
-        traits, chance = traits_of(specimen), simulation.chance
-        self._pins = [_Pins(self._world, number, traits) for number in CHANNELS]
+        self._settings, chance = specimen.settings, simulation.chance
+        self._pins = [_Pins(self._world, *each) for each in enumerate(channel_traits(specimen))]
         channels = [
-            SimulatedChannel(pins, traits, chance.of(f"cn0352/{n}")) for n, pins in enumerate(self._pins)
+            SimulatedChannel(pins, pins.traits, chance.of(f"cn0352/{n}")) for n, pins in enumerate(self._pins)
         ]
         module_id = read_options(simulation.rack.station, PORT).modules[0]
         serial = serial_number(chance.of(f"cn0352 {specimen.seed}"))

@@ -1,4 +1,4 @@
-"""A specimen's table entries as the traits of its channels, which are all alike."""
+"""A specimen's table entries as the traits of its channels, which are alike but for a defect of one."""
 
 import math
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import Any
 from pytest_formation.simulation.chance import Chance
 from pytest_formation.simulation.models.specimen import Specimen
 
+from ..rs485.program import CHANNELS
 from ..simulated.chains import thermistor_celsius, thermistor_ohms
 from ..simulated.traits import Traits
 
@@ -42,7 +43,11 @@ _MOST_VOLTS = 5.5
 _ROOM_OHMS = thermistor_ohms(25.0)
 
 
-def traits_of(specimen: Specimen) -> Traits:
+def channel_traits(specimen: Specimen) -> list[Traits]:
+    return [_traits_of(specimen.where(channel=number)) for number in CHANNELS]
+
+
+def _traits_of(specimen: Specimen) -> Traits:
     traits = Traits.drawn(Chance(specimen.seed, "cn0352"))
 
     def become(**values: Any) -> None:
@@ -64,13 +69,11 @@ def traits_of(specimen: Specimen) -> Traits:
     module_ids(specimen)
     if any(setting + shift > _MOST_VOLTS for setting, shift in traits.end_voltage_shifts):
         raise ValueError(f"its battery connector is rated to {_MOST_VOLTS:g} V")
-    if max(traits.fan_celsius, traits.cutoff_celsius) > specimen.part.temperature_rating[1]:
-        raise ValueError(f"it is rated to {specimen.part.temperature_rating[1]:g} °C")
     for name in _POSITIVE:
         if getattr(traits, name) <= 0:
             raise ValueError(f"its {name.replace('_', ' ')} must be above zero")
-    if not 0 <= traits.slow_fan <= traits.fast_fan <= 1:
-        raise ValueError("its fan duties must rise from 0 to 100%")
+    if not (0 <= traits.slow_fan <= 1 and 0 <= traits.fast_fan <= 1):
+        raise ValueError("its fan duties must be from 0 to 100%")
     return traits
 
 

@@ -24,14 +24,17 @@ class SimulatedChannel:
         self.connector = connector
         self.program: Program | None = None
         self.state = State.IDLE
-        self._traits = traits
-        self._chains = Chains(traits, chance)
+        self._chance = chance
+        self.become(traits)
         self._stop = Stop.NONE
         self._cycle = 0
         self._heat_sink_rise = 0.0
         self._fast_fan = False
         self._watts = self._end_volts = 0.0
         self._drive = Drive()
+
+    def become(self, traits: Traits) -> None:
+        self._traits, self._chains = traits, Chains(traits, self._chance)
 
     def start(self) -> None:
         """Look at the cell first, and only then turn anything on."""

@@ -1,0 +1,133 @@
+"""Tries faults on the production plan, as a line would meet them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ..datasheet.entry import ROOM_CELSIUS, Entry
+from ..datasheet.level import Level
+from ..errors import InputError
+from ..executive.ledger import Ledger
+from ..results.outcome import deciding_row
+from ..results.wording import describe
+from ..simulation.models.conditions import Choice
+from ..simulation.models.specimen import Key
+from .bench import TrialBench, holds_in
+from .faults import Fault, Finding, far_values
+from .proof import prove
+
+PASSES = "it passes every test of the plan"
+
+
+def try_alone(bench: TrialBench, fault: Fault, seed: int) -> Finding:
+    """On a whole unit, from the contact check to the relay check."""
+    if fault.untestable:
+        return Finding(fault, "untestable", fault.untestable)
+    return _finding(fault, bench.test_unit(seed, _settings([fault]), [fault.name] * (fault.key is None)))
+
+
+def try_parameter(bench: TrialBench, entry: Entry, seed: int) -> Iterator[Finding | Fault]:
+    """On the entry's own cases. A fault that they miss is given back, since another test may find it."""
+    if reason := _why_untestable(entry):
+        yield Finding(Fault("parameters", entry.spec), "untestable", reason)
+        return
+    screen = next((each for each in bench.part.screens if each.spec == entry.spec), None)
+    # For the table's limits and for the screen's, the faults that lie just outside.
+    outside: dict[Entry, list[Fault]] = {}
+    for judged in filter(None, [entry if entry.kind != "typical" else None, screen]):
+        proof = prove(bench, judged, seed, by_condition=False)
+        fault, reasons = Fault("parameters", f"{judged.name} at its limits"), proof.escapes
+        if proof.outcome == "unresolvable":
+            yield Finding(fault, "untestable", proof.unresolvable)
+            continue
+        yield (
+            Finding(fault, "escaped", "; ".join(reasons))
+            if reasons
+            else Finding(fault, "caught", judged.name)
+        )
+        outside[judged] = [
+            Fault("parameters", f"{entry.spec} {trial.name}", (entry.spec, trial.end), trial.value)
+            for trial in proof.caught
+        ]
+    if entry.kind == "typical":
+        yield from (_far_off(bench, entry, screen, side, seed) for side in ("low", "high"))
+    choices = bench.anatomy.choices(entry.spec) if any(outside.values()) else []
+    for turn, choice in enumerate(choices, seed):
+        covering = next((each for each in outside if _has(each, choice)), None)
+        if faults := outside[covering or next(iter(outside))]:
+            fault = replace(faults[turn % len(faults)], is_unlimited=covering is None)
+            yield _on_own_cases(bench, fault.confined(choice), seed, choice)
+    untried = [name for name in entry.sweeps if name not in {"temperature", *dict(choices)}]
+    for name in untried if any(outside.values()) else ():
+        reason = "every case is measured, but the model has one value for all of them"
+        yield Finding(Fault("parameters", f"{entry.spec} at one {name} only"), "untestable", reason)
+
+
+def try_together(bench: TrialBench, faults: Sequence[Fault], seed: int) -> Iterator[Finding]:
+    """If a part with all of them passes, each has escaped. That spares a whole unit's test for each."""
+    if len(faults) < 2:
+        yield from (try_alone(bench, fault, seed) for fault in faults)
+        return
+    try:
+        ledger = bench.test_unit(seed, _settings(faults), never_stops=True)
+    except InputError:
+        ledger = None
+    if ledger and ledger.verdict() == "pass":
+        yield from (Finding(fault, "escaped", PASSES) for fault in faults)
+        return
+    failed = [case for case in ledger.cases.values() if case.state == "failed"] if ledger else []
+    suspects, left = list({case.spec: case.key for case in failed}.values()), []
+    for fault in faults:
+        bench.insert(seed, _settings([fault]))
+        if (found := _finding(fault, bench.test_cases(suspects))).outcome == "caught":
+            yield found
+        else:
+            left.append(fault)
+    for group in (left[::2], left[1::2]) if len(left) == len(faults) else (left,):
+        yield from try_together(bench, group, seed)
+
+
+def _why_untestable(entry: Entry) -> str:
+    if entry.stress:
+        return "it shows only beyond the maximum ratings, where production must not go"
+    away = entry.drift or all(case.temperature != ROOM_CELSIUS for case in entry.cases())
+    return "it shows only away from room temperature" * (away and (entry.drift or entry.kind != "typical"))
+
+
+def _has(entry: Entry, choice: Choice) -> bool:
+    return any(holds_in(case, choice) for case in entry.cases())
+
+
+def _far_off(bench: TrialBench, entry: Entry, screen: Entry | None, side: str, seed: int) -> Finding | Fault:
+    bound = screen and (screen.max if side == "high" else screen.min)
+    fault = Fault("parameters", f"{entry.spec} far {side}", (entry.spec, None), is_unlimited=bound is None)
+    found: Finding | Fault = Finding(fault, "untestable", "its typical gives no scale for a far-off value")
+    for value in far_values(entry, screen, side):
+        found = _on_own_cases(bench, replace(fault, value=value), seed)
+        if isinstance(found, Fault) or found.outcome != "untestable":
+            break
+    return found
+
+
+def _on_own_cases(bench: TrialBench, fault: Fault, seed: int, choice: Choice = ("", "")) -> Finding | Fault:
+    assert fault.key is not None
+    try:
+        bench.insert(seed, _settings([fault]))
+    except InputError as error:
+        return Finding(fault, "untestable", str(error))
+    keys = [key for key, case in bench.cases.items() if case.spec == fault.key[0] and holds_in(case, choice)]
+    found = _finding(fault, bench.test_cases(keys))
+    return found if found.outcome == "caught" else fault
+
+
+def _settings(faults: Sequence[Fault]) -> dict[Key, Level]:
+    return {fault.key: fault.value for fault in faults if fault.key and fault.value is not None}
+
+
+def _finding(fault: Fault, ledger: Ledger) -> Finding:
+    verdict = ledger.verdict()
+    rows = [*ledger.fault_rows(), *(row for rows in ledger.rows.values() for row in rows)]
+    if (row := deciding_row(verdict, rows)) is None:
+        return Finding(fault, "escaped", PASSES)
+    if verdict == "fail":
+        return Finding(fault, "caught", f"contact check, {row.note}" if row.spec == "contact" else row.spec)
+    return Finding(fault, "escaped", f"it ends as an error of the bench: {row.spec}: {describe(row)}")
