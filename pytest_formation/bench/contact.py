@@ -44,12 +44,15 @@ def check_contact(dut: Dut, *, must_probe: bool = False) -> None:
     Unless it `must_probe`, a bench that cannot reach the pins by itself checks only those currents.
     """
     dut.reset()
+    if not dut.bench.by_hand:
+        dut.bench.router.named.update(probing_of(dut.board).lifted)
     dut.set_rails(**{rail.pin: 0.0 for rail in dut.part.rails})
     try:
         if not dut.bench.by_hand:
             _check_pins(dut, must_probe)
         dut.power()
         _check_supply_currents(dut)
+        dut.bench.router.named.clear()
     except (ContactFault, SupplyFault) as fault:
         dut.reset()
         dut.power_off()
@@ -110,7 +113,7 @@ def _probe(
         dut.disconnect(source)
     # All are joined before any drives, so that the relays move together.
     router.named.clear()
-    router.named.update(*(probe.relays for probe in probes))
+    router.named.update(probing_of(board).lifted, *(probe.relays for probe in probes))
     dut.ground(*dict.fromkeys(way.column for probe in probes for way in probe.grounded))
     for probe, source in zip(probes, sources, strict=False):
         dut.connect(source, probe.to.column)
@@ -141,6 +144,7 @@ def _farads(board: Board, pin: str) -> float:
 
 
 def _check_supply_currents(dut: Dut) -> None:
+    dut.bench.router.named.update(dut.board.parking[pin] for pin in dut.board.file.contact.lifted)
     dut.bench.commit()
     for pin, (least, most) in dut.board.file.contact.supply_current.items():
         reading = dut.rail_current(pin, "coarse")

@@ -1,10 +1,11 @@
 """The part's supplies, brought up and down in the datasheet's order."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..drivers.roles import ONE_CYCLE, Aperture, Smu, VoltageSource
-from ..errors import MissingEquipment, PartFault, RatingsError, WiringError
+from ..errors import MissingEquipment, OverloadError, PartFault, RatingsError, WiringError
 from ..loadboard.board import GROUND, Board, low_side
 from ..loadboard.file import FILTER_FARADS, FILTER_OHMS
 from ..station.rack import Rack
@@ -159,7 +160,11 @@ def _misses(source: VoltageSource, volts: float) -> float | None:
     """What a source reads at its terminals, if that is not its level."""
     # Loud hum can spoil a brief reading, so a miss is looked at again for a whole cycle.
     for aperture in (BRIEF, ONE_CYCLE):
-        reading = source.voltage(aperture, allow_compliance=True)
+        try:
+            reading = source.voltage(aperture, allow_compliance=True)
+        except OverloadError:
+            # Something holds it far above its level, such as a bridge to a higher rail.
+            return math.inf
         allowed = 2 * expanded(reading - source.forced()) + _SLACK_VOLTS + _SLACK_SHARE * abs(volts)
         if abs(nominal(reading) - volts) <= allowed:
             return None

@@ -7,7 +7,8 @@ from ..bench.contact import ContactFault
 from ..bench.dut import Dut
 from ..bench.pace import PRODUCTION
 from ..datasheet.entry import Entry
-from ..errors import FormationError, InputError, MissingEquipment, PartFault
+from ..drivers.waveform import NoTrigger
+from ..errors import ComplianceError, FormationError, InputError, MissingEquipment, OverloadError, PartFault
 from ..loadboard.listing import describe_state
 from ..results.judge import UNRESOLVED, End, judge, judge_check
 from ..results.measurement import FAILING, Measurement, Verdict
@@ -182,6 +183,8 @@ class Case:
         if isinstance(error, MissingEquipment | Untested):
             self._excuses += isinstance(error, MissingEquipment) and not self.unit.ledger.whole_plan
             return self.without_value("not_measured", reason)
+        if isinstance(error, ComplianceError | OverloadError | NoTrigger):
+            self.unit.in_doubt.add(self.key)
         if not isinstance(error, FormationError):
             reason = f"{type(error).__name__}: {reason}".removesuffix(": ")
         return self.without_value("fail" if isinstance(error, PartFault) else "error", reason)

@@ -47,6 +47,8 @@ class Unit:
         self.stopped = ""
         # The keys of the cases that stand for trouble of the harness.
         self.troubles: list[str] = []
+        # The keys of the cases whose error a bad part could have caused as well as a bad bench.
+        self.in_doubt: set[str] = set()
         self._never_stops = never_stops
         self._started = bench.now()
         # The cases that have failed in an earlier try, by test.
@@ -65,14 +67,12 @@ class Unit:
             self.stopped = self.stopped or reason
 
     def stop_if_bad(self, key: str) -> None:
-        """Once a case has had its last try."""
+        """Once a case has had its last try. After an error in doubt, a later test may yet show a bad part."""
+        state = self.ledger.cases[key].state
+        is_bad = state in ("failed", "missed") or (state == "error" and key not in self.in_doubt)
         if trouble := self.bench.connection.trouble:
             self.stop(trouble)
-        elif not self.bench.request.keep_going and self.ledger.cases[key].state in (
-            "failed",
-            "error",
-            "missed",
-        ):
+        elif is_bad and not self.bench.request.keep_going:
             self.stop("the plan stops at its first failure")
 
     def expect(self, due: Sequence[Due]) -> None:

@@ -254,6 +254,7 @@ class Board:
         for table, names, known in (
             ("contact", self.file.contact.skip, self.part.pins),
             ("contact", self.file.contact.low_resistance, self.part.pins),
+            ("contact", self.file.contact.lifted, self.parking),
             ("contact", self.file.contact.through, self.relays),
             ("contact", self.file.contact.supply_current, rails),
             ("filtered_rails", self.file.filtered_rails or (), [*rails, "*"]),

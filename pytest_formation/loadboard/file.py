@@ -158,6 +158,8 @@ class Contact(BaseModel):
     skip: list[str] = []
     # Pins that are less than 5 kΩ to ground while it is.
     low_resistance: list[str] = []
+    # Pins that rest on a rail, and would feed the part if the rail's own pin were open.
+    lifted: list[str] = []
     # Relays that join a matrix column to pins that have none of their own.
     through: list[str] = []
     # For each rail, the least and the most amperes of a part that is in its socket and alive.

@@ -37,6 +37,9 @@ class Probing:
         left_out = {*self._at_zero, *board.file.contact.skip}
         nets = [net for net in (*self._package.bonded, *board.leads_apart) if net not in left_out]
         self._ways = {net: way for net in nets if (way := self._way_to(net))}
+        # A short on a pin that rests on a helper supply would look like one on the board.
+        helpers = {board.file.wired.get(port) for port in board.file.bias}
+        self.lifted = frozenset(relay for relay in board.parking.values() if relay.opens[0][1] in helpers)
         self.probes = [self._probe(pin) for pin in self._ways]
         self._rounds: dict[int, list[list[Probe]]] = {}
 

@@ -56,10 +56,12 @@ def swing(amplifier: Amplifier, *load: str) -> Ends:
     return ends
 
 
-def short_circuit_current(amplifier: Amplifier, direction: str) -> Reading | Beyond:
+def short_circuit_current(
+    amplifier: Amplifier, direction: str, most: float = _SHORT_CIRCUIT_COMPLIANCE
+) -> Reading | Beyond:
     """What the output will `source` or `sink` while it is held at mid-supply.
 
-    It is only a bound if a rail, or the source that holds the output, comes to its limit first.
+    It is only a bound if a rail, or the source that holds the output with `most` amperes, limits first.
     """
     if direction not in ("source", "sink"):
         raise InputError(f"a short circuit's direction is 'source' or 'sink', not {direction!r}")
@@ -80,7 +82,7 @@ def short_circuit_current(amplifier: Amplifier, direction: str) -> Reading | Bey
                 dut.force("DRIVE_N", mid)
             amplifier.drive(amplifier.centre + (asked - amplifier.output_rest) / amplifier.gain)
     # Last on and first off, since an input's source rests at 0 V while its relays move.
-    holder = dut.force("JIG_OUT", mid, _SHORT_CIRCUIT_COMPLIANCE, allow_compliance=True)
+    holder = dut.force("JIG_OUT", mid, most, allow_compliance=True)
     with dut.bench.rails_may_limit():
         amps = holder.current()
         if abs(nominal(amps)) < _SHORT_CIRCUIT_COMPLIANCE / 50:

@@ -49,7 +49,9 @@ def try_parameter(bench: TrialBench, entry: Entry, seed: int) -> Iterator[Findin
             for trial in proof.caught
         ]
     if entry.kind == "typical":
-        yield from (_far_off(bench, entry, screen, side, seed) for side in ("low", "high"))
+        # A level that follows a rail can only fall short of it.
+        sides = ("low",) if entry.typ and entry.typ.terms else ("low", "high")
+        yield from (_far_off(bench, entry, screen, side, seed) for side in sides)
     choices = bench.anatomy.choices(entry.spec) if any(outside.values()) else []
     for turn, choice in enumerate(choices, seed):
         covering = next((each for each in outside if _has(each, choice)), None)

@@ -68,7 +68,10 @@ def prove(bench: TrialBench, entry: Entry, seed: int, *, by_condition: bool = Tr
     followed = False
     try:
         for trial in _trials(entry, usual):
-            escape, shown = _try(bench, entry, seed, trial)
+            # A screen promises a verdict. The full plan proves the value of the entry that it tests.
+            trial = replace(trial, must_follow=trial.must_follow and not entry.is_screen)
+            trial = _buildable(bench, entry, seed, trial)
+            escape, shown = _run(bench, entry, trial)
             proof.trials += 1
             followed |= shown
             proof.escapes += [f"{trial.name} ({trial.value} {entry.unit}): {escape}"] if escape else []
@@ -80,7 +83,7 @@ def prove(bench: TrialBench, entry: Entry, seed: int, *, by_condition: bool = Tr
                 proof.escapes.append(f"{trial.name} ({value}): no case fails")
     except InputError as error:
         proof.unresolvable = str(error)
-    if not followed and proof.outcome == "caught":
+    if not followed and not entry.is_screen and proof.outcome == "caught":
         proof.escapes.append("no trial gave a value that follows the true one")
     return proof
 
@@ -97,14 +100,15 @@ def _confined(
             yield chance.choice(outside), chance.choice(choices)
 
 
-def _try(bench: TrialBench, entry: Entry, seed: int, trial: Trial) -> tuple[str, bool]:
+def _buildable(bench: TrialBench, entry: Entry, seed: int, trial: Trial) -> Trial:
+    """Puts its specimen into the socket."""
     try:
         bench.insert(seed, {(entry.spec, trial.end): trial.value})
-        return _run(bench, entry, trial)
+        return trial
     except InputError:
         if trial.instead is None:
             raise
-        return _try(bench, entry, seed, replace(trial, value=trial.instead, instead=None))
+        return _buildable(bench, entry, seed, replace(trial, value=trial.instead, instead=None))
 
 
 def _run(bench: TrialBench, entry: Entry, trial: Trial) -> tuple[str, bool]:
@@ -149,7 +153,8 @@ def _trials(entry: Entry, usual: Sequence[Result]) -> Iterator[Trial]:
         step = max(_JUST_DECIBELS if decibels else _JUST * abs(bound.offset), 2 * doubt)
         # A capability is failed by falling short of its bound.
         outward *= -1 if entry.kind == "capability" else 1
-        yield Trial(f"outside {side}", end, _shifted(bound, outward * step), "fail")
+        nearer = _shifted(bound, outward * max(step / 20, 2 * doubt)) if entry.is_screen else None
+        yield Trial(f"outside {side}", end, _shifted(bound, outward * step), "fail", instead=nearer)
         if end is None and entry.min is not None and entry.max is not None:
             half_window = (entry.max.offset - entry.min.offset) / 2
             if 2 * doubt > half_window:

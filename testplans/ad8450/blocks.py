@@ -10,6 +10,8 @@ from pytest_formation.methods import budget
 from pytest_formation.methods.jig import Amplifier
 
 ANALOG_RAILS = ("AVEE", "AVCC")
+# Less than a rail gives, so that an output with no current limit cannot pull one down.
+MOST_LOAD_AMPS = 0.085
 OP_AMPS = ("loop", "opamp")
 FOLLOWERS = (*OP_AMPS, "share", "buffer")
 # What each buffer needs besides its own relay. In charge mode VSET also feeds the CV amplifier.

@@ -4,7 +4,7 @@ import pytest
 
 from pytest_formation.methods import amplifier, drift, inputs, ranges
 
-from .blocks import ANALOG_RAILS, FOLLOWERS, OP_AMPS, block_of, specs
+from .blocks import ANALOG_RAILS, FOLLOWERS, MOST_LOAD_AMPS, OP_AMPS, block_of, specs
 
 
 @specs(("pgia", *FOLLOWERS), "offset")
@@ -39,7 +39,7 @@ def test_output_swing(dut, entry, record):
 
 @specs(("pgia", "pgda", *FOLLOWERS), "short_circuit*")
 def test_short_circuit_current(dut, entry, record):
-    record(ranges.short_circuit_current(block_of(dut, entry), entry.conditions["direction"]))
+    record(ranges.short_circuit_current(block_of(dut, entry), entry.conditions["direction"], MOST_LOAD_AMPS))
 
 
 @specs(OP_AMPS, "open_loop_gain")

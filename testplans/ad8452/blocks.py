@@ -8,6 +8,8 @@ from pytest_formation.methods import budget
 from pytest_formation.methods.jig import Amplifier
 
 ANALOG_RAILS = ("AVEE", "AVCC")
+# Less than a rail gives, so that an output with no current limit cannot pull one down.
+MOST_LOAD_AMPS = 0.085
 PROBES = ("probe.outputs",)
 REFERENCE_PINS = {"inamp": ("ISREFL", "ISREFH"), "diffamp": ("BVREFL", "BVREFH")}
 

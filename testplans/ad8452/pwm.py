@@ -14,6 +14,7 @@ from pytest_formation.uncertainty import Reading, expanded, nominal
 from .blocks import mode_relays
 
 LOGIC = Window(-0.5, 6.0)
+_MOST_PIN_AMPS = 100e-6
 LOGIC_MIDDLE = 2.5
 # For each mode, the drive of the main switch and that of the synchronous one.
 DRIVES = {"charge": ("DH", "DL"), "discharge": ("DL", "DH")}
@@ -160,7 +161,10 @@ def starts(dut: Dut) -> bool:
 
 def pin_current(dut: Dut, pin: str, volts: float) -> Reading:
     """Into a pin that is held at `volts`."""
-    return dut.force(pin, volts, compliance=100e-6).current()
+    source = dut.force(pin, volts, _MOST_PIN_AMPS, allow_compliance=True)
+    amps = source.current()
+    require(not source.in_compliance(), f"{pin} passes more than {_MOST_PIN_AMPS * 1e6:g} µA at {volts:g} V")
+    return amps
 
 
 def source_current(dut: Dut, pin: str, volts: float) -> Reading:

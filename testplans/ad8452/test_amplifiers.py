@@ -6,7 +6,7 @@ from pytest_formation.drivers.roles import Window
 from pytest_formation.methods import amplifier, budget, drift, frequency, inputs, ranges, steps
 from pytest_formation.uncertainty import nominal
 
-from .blocks import ANALOG_RAILS, block_of
+from .blocks import ANALOG_RAILS, MOST_LOAD_AMPS, block_of
 
 spec = pytest.mark.spec
 
@@ -45,7 +45,7 @@ def test_loop_swing(dut, entry, record):
 
 @spec("*amp.short_circuit", "loop.short_circuit.*", "buffer.short_circuit")
 def test_short_circuit_current(dut, entry, record):
-    record(ranges.short_circuit_current(block_of(dut, entry), entry.conditions["direction"]))
+    record(ranges.short_circuit_current(block_of(dut, entry), entry.conditions["direction"], MOST_LOAD_AMPS))
 
 
 @spec("inamp.psrr", "loop.psrr", "buffer.psrr")

@@ -3,9 +3,10 @@
 import pytest
 
 from pytest_formation.methods import drift, regulation
-from pytest_formation.uncertainty import nominal
+from pytest_formation.uncertainty import Beyond, nominal
 
 from . import pwm
+from .blocks import MOST_LOAD_AMPS
 
 
 @pytest.mark.spec("reference.voltage", "reference.error")
@@ -32,7 +33,9 @@ def test_reference_load_regulation(dut, entry, record):
 
 @pytest.mark.spec("reference.short_circuit")
 def test_reference_short_circuit(dut, record):
-    record(-dut.force("VREF", 0.0, compliance=0.1).current())
+    short = dut.force("VREF", 0.0, MOST_LOAD_AMPS, allow_compliance=True)
+    amps = -short.current()
+    record(Beyond(amps, ">=") if short.in_compliance() else amps)
 
 
 @pytest.mark.spec("vreg.voltage")

@@ -128,7 +128,9 @@ def on_resistance(dut: Dut, pin: str, state: str, amps: float) -> Reading:
 
 def output_low(dut: Dut, pin: str, amps: float) -> Reading:
     """Of an open drain, which is a resistance: the error of the load's current carries over."""
-    load = dut.force_current(pin, amps, 5.0)
+    load = dut.force_current(pin, amps, 5.0, allow_compliance=True)
+    if load.in_compliance():
+        raise PartFault(f"{pin} does not go low")
     volts = dut.volts(pin, expected=1.0)
     # A meter that does not reach the pin reads a perfect low.
     if abs(nominal(volts - load.voltage("coarse"))) > 0.02:

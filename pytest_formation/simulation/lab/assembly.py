@@ -76,7 +76,7 @@ class Simulation:
         )
         self.insert(seed, settings, faults)
         self.rack = simulated_rack(station, self.world, self.chance)
-        self.overstress = Overstress(self.world, board, lambda: self.faults.open_pins)
+        self.overstress = Overstress(self.world, board, lambda: self.faults.of_the_part)
         if pins := getattr(self._model, "LATCHING_PINS", ()):
             Latching(self.world, board, pins)
         # A part with firmware has serial links of its own, and follows whichever specimen is inserted.

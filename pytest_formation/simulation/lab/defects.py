@@ -23,6 +23,10 @@ class GrossFaults:
     # Switch channel to the state that its relay stays in.
     stuck: dict[int, bool] = field(default_factory=dict)
 
+    @property
+    def of_the_part(self) -> bool:
+        return bool(self.open_pins or self.shorted_pins or self.bridges or self.functions)
+
     def board_net(self, net: str) -> str:
         return f"socket.{net}" if net in self.open_pins else net
 

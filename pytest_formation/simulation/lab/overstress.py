@@ -1,6 +1,6 @@
 """Watches the model's pins, knowing nothing of the ratings guard."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 from ...bench.ratings import HARMLESS_AMPS
 from ...circuit.engine import Engine
@@ -19,9 +19,9 @@ _RESTING_VOLTS = 0.7
 
 
 class Overstress:
-    def __init__(self, world: World, board: Board, open_pins: Callable[[], Collection[str]] = tuple) -> None:
-        """`open_pins` gives those that do not touch the socket."""
-        self._world, self._board, self._open_pins = world, board, open_pins
+    def __init__(self, world: World, board: Board, is_broken: Callable[[], bool] = bool) -> None:
+        """A part that `is_broken` takes its own pins beyond their ratings, which is no fault of the bench."""
+        self._world, self._board, self._is_broken = world, board, is_broken
         self._rules = [
             (pin, bound, (form(pin) - _as_form(bound)) * sign)
             for rating in board.part.ratings
@@ -67,6 +67,7 @@ class Overstress:
         if (
             self._first
             or solver.unsolved
+            or self._is_broken()
             or not any(leads.is_driving for leads in self._world.leads.values())
         ):
             return
@@ -98,8 +99,7 @@ class Overstress:
 
     def _joined(self, pin: str) -> set[str]:
         groups = self._board.groups(self._world.closed)
-        touching = self._board.package.node(pin).difference(self._open_pins())
-        return set().union(*(groups.get(net, {net}) for net in touching))
+        return set().union(*(groups.get(net, {net}) for net in self._board.package.node(pin)))
 
 
 def _as_form(level: Level) -> Form:

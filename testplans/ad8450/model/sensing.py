@@ -36,7 +36,7 @@ def add_pgia(
 ) -> float:
     """Three op amps behind a polarity switch. Gives the time to get half way, at the lowest gain."""
     table = TableAmplifier(circuit, specimen, celsius, "pgia", rails)
-    circuit.behaviours.append(Comparator(POWERED.flag, rails.span, 1.0, 0.9))
+    circuit.behaviours.append(Comparator(POWERED.flag, rails.span, 2.8, 2.5))
     _add_pgia_inputs(circuit, table)
     common = (form("ISVP") + "ISVN") / 2
     error = table.offset() + table.range_error("pgia", common)

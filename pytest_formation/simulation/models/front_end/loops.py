@@ -21,9 +21,10 @@ def add_loop_amplifiers(circuit: Circuit, specimen: Specimen, celsius: float, ra
     """Both drive VINT, and each can sink far more than the other can source: the lower one wins."""
     table = TableAmplifier(circuit, specimen, celsius, "loop", rails)
     cc, cv = table.where(amplifier="cc"), table.where(amplifier="cv")
-    cc.add("cc", "ISET", circuit.selected("cc.minus", CHARGE, "IVE1", "IVE0"), "VINT", _stage(cc))
+    pull_up = table.warmed("short_circuit.source") / 2
+    cc.add("cc", "ISET", circuit.selected("cc.minus", CHARGE, "IVE1", "IVE0"), "VINT", _stage(cc, pull_up))
     cv_plus = circuit.selected("cv.plus", CHARGE, "VSET", "VVP0")
-    cv.add("cv", cv_plus, circuit.selected("cv.minus", CHARGE, "VVE1", "VVE0"), "VINT", _stage(cv))
+    cv.add("cv", cv_plus, circuit.selected("cv.minus", CHARGE, "VVE1", "VVE0"), "VINT", _stage(cv, pull_up))
     cc.add_inputs("ISET", "IVE0", "IVE1")
     cv.add_inputs("VVP0", "VVE0", "VVE1")
     # VSET feeds the CV amplifier in charge mode, and is there for its buffer in discharge mode.
@@ -42,8 +43,8 @@ def _is_charging(wanted: bool, pins: Pins) -> bool:
     return pins.is_set(CHARGE.flag) == wanted
 
 
-def _stage(table: TableAmplifier) -> Stage:
-    pull_up, stage = table.warmed("short_circuit.source") / 2, table.stage()
+def _stage(table: TableAmplifier, pull_up: float) -> Stage:
+    stage = table.stage()
     # The idle one takes over once it has slewed down through its wind-up.
     direct_ohms = stage.low_frequency_ohms or stage.ohms
     moved = table.condition("transition_time", "moved", 0.0) + (2 * stage.ohms - direct_ohms) * pull_up
