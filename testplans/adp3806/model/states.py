@@ -53,7 +53,9 @@ def conditions(part: Part) -> Iterator[Condition]:
             yield Condition("cells", specs, dict(cells.items()))
         if "vcc" in sweeps:
             # With four cells the least supply is still above the middle of the range.
-            least = vcc_for(part, {**entry.conditions, "vcc": "least", "cells": 4})
+            least = vcc_for(
+                part, {**entry.conditions, "vcc": "least", "cells": max(sweeps.get("cells", (0,)))}
+            )
             yield nearest_level("vcc", specs, "VCC", {"least": least, "most": entry.conditions["most_vcc"]})
         if "common_mode" in sweeps:
             pin = "SYSN" if entry.spec.startswith("sys.") else "CSN"

@@ -1,6 +1,6 @@
-"""Tries every gross fault of a part's socket and board, and says which the table plan catches.
+"""Tries each relay of a part's board stuck open and stuck closed, and says which the table plan catches.
 
-    python benchmarks/gross_faults.py PART [KIND...]
+    python benchmarks/stuck_relays.py PART [stuck-open | stuck-closed]
 
 A fault that passes is `harmless` if it moved no value by more than twice its uncertainty, and else `WRONG`.
 To save time each entry is tried in one case, at room temperature; a relay that is stuck open, in one case
@@ -61,9 +61,7 @@ def survey(bench: OpenBench, tests: Tests) -> None:
         for channel in closed | simulation.world.closed:
             users[channel].append(key)
 
-    pins = [pin for pin in board.part.pins if pin != "GND" and any(pin in pair for pair in wired(board))]
-    trials = {"empty": keys} | {f"open:{pin}": keys for pin in pins}
-    trials |= {f"short:{pin}": keys for pin in pins if pin not in board.part.grounds}
+    trials = {}
     for channel, using in sorted(users.items()):
         name = board.by_channel[channel].name
         trials |= {f"stuck-open:{name}": using, f"stuck-closed:{name}": keys}
@@ -80,13 +78,6 @@ def survey(bench: OpenBench, tests: Tests) -> None:
                 print(f"{fault}: {result} {detail}", flush=True)
     for (kind, result), count in sorted(counts.items()):
         print(f"{kind:<14}{result:<10}{count:>4}")
-
-
-def wired(board) -> list[tuple[str, str]]:
-    return [
-        *board.fixed,
-        *(pair for relay in board.by_channel.values() for pair in (*relay.joins, *relay.opens)),
-    ]
 
 
 if __name__ == "__main__":
