@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from ..errors import MissingEquipment, PartFault
+from ..errors import ComplianceError, MissingEquipment, PartFault
 from ..loadboard.board import Board
 from ..loadboard.probing import Probe, Probing
 from ..uncertainty import nominal
@@ -53,7 +53,8 @@ def check_contact(dut: Dut, *, must_probe: bool = False) -> None:
         dut.power()
         _check_supply_currents(dut)
         dut.bench.router.named.clear()
-    except (ContactFault, SupplyFault) as fault:
+    # No probe must regulate, so only a rail can be at its limit.
+    except (ContactFault, SupplyFault, ComplianceError) as fault:
         dut.reset()
         dut.power_off()
         raise ContactFault(str(fault)) from None

@@ -75,8 +75,10 @@ class Probing:
         return None
 
     def _freeing(self, node: frozenset[str]) -> frozenset[Relay]:
-        """Whatever rests on a pin would stand in for it if it were open."""
-        return frozenset(each for each in self._board.parking.values() if not node.isdisjoint(each.opens[0]))
+        """Whatever rests on a pin, or on a resistor of that pin's, would stand in for it if it were open."""
+        resistors = (each.nets for each in self._board.file.resistors.values())
+        nets = node.union(*(ends for ends in resistors if not node.isdisjoint(ends))) - self._at_zero
+        return frozenset(each for each in self._board.parking.values() if not nets.isdisjoint(each.opens[0]))
 
     def _probe(self, pin: str) -> Probe:
         node, way = self._package.node(pin), self._ways[pin]

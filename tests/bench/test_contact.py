@@ -36,6 +36,8 @@ def test_every_signal_pin_is_probed_and_every_bridge_between_two_would_show(name
         ("adp3806", "short:SD", "shorted: SD"),
         ("cn0352", "open:FAN3", "open: FAN3"),
         ("cn0352", "open:TP5", "open: TP5"),
+        ("cn0352", "open:TN5", "open: TN5"),
+        ("cn0352", "short:PWR", "PWR is (shorted|at its current limit)"),
         ("cn0352", "bridge:I2,V2", "bridged: [IV]2 to [IV]2"),
     ],
 )

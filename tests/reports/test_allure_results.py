@@ -58,7 +58,7 @@ def test_each_outcome_falls_in_one_category(make_run, gathered, tmp_path):
         for result in results
         for category in categories
         if result["status"] in category["matchedStatuses"]
-        and re.fullmatch(category["messageRegex"], result["statusDetails"]["message"])
+        and re.fullmatch(category["messageRegex"], result.get("statusDetails", {}).get("message", ""))
     ]
     assert sorted(found) == ["Bench fault", "Interrupted", "Not measured", "Not measured", "Out of limit"]
 

@@ -28,7 +28,7 @@ def test_a_served_bench_gives_the_values_of_one_in_process(user_pytest, tmp_path
 
 
 def test_only_the_bad_channels_fail(user_pytest):
-    faults = ("--sim-fault=open:I3", "--sim-fault=open:V5", "--sim-fault=open:TP6")
+    faults = ("--sim-fault=dead:charger3", "--sim-fault=dead:voltage_sensor5", "--sim-fault=dead:excitation6")
     specs = ("--dut-spec=charger.current_error", "--dut-spec=voltage.range", "--dut-spec=*.excitation")
     run = user_pytest("--dut=cn0352", *specs, *faults)
     assert (run.status, run.about["verdict"]) == (1, "fail")
