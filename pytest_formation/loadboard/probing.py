@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from .board import GROUND, Board, Relay
+from .board import GROUND, Board, Relay, low_side
 
 _FIRST_SOURCE = "smu1"
 
@@ -38,7 +38,8 @@ class Probing:
         nets = [net for net in (*self._package.bonded, *board.leads_apart) if net not in left_out]
         self._ways = {net: way for net in nets if (way := self._way_to(net))}
         # A short on a pin that rests on a helper supply would look like one on the board.
-        helpers = {board.file.wired.get(port) for port in board.file.bias}
+        leads = [lead for port in board.file.bias for lead in (port, low_side(port))]
+        helpers = {board.file.wired.get(lead) for lead in leads} - {GROUND}
         self.lifted = frozenset(relay for relay in board.parking.values() if relay.opens[0][1] in helpers)
         self.probes = [self._probe(pin) for pin in self._ways]
         self._rounds: dict[int, list[list[Probe]]] = {}

@@ -33,6 +33,7 @@ def test_every_signal_pin_is_probed_and_every_bridge_between_two_would_show(name
         ("ad8450", "bridge:DVCC,AVCC", "DVCC is shorted"),
         ("ad8452", "open:VREG", "open: VREG"),
         ("adp3811", "open:VREF", "open: VREF"),
+        ("adp3811", "bridge:OUT,VCTRL", "bridged: OUT to VCTRL"),
         ("adp3806", "short:SD", "shorted: SD"),
         ("cn0352", "open:FAN3", "open: FAN3"),
         ("cn0352", "open:TP5", "open: TP5"),
