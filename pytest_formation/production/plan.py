@@ -58,10 +58,6 @@ class Plan:
     bins: tuple[BinRule, ...]
     escapes: tuple[Escape, ...] = ()
 
-    @property
-    def specs(self) -> frozenset[str]:
-        return frozenset(case.name for case in self.cases.values())
-
 
 def matches(spec: str, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(spec.casefold(), pattern.strip().casefold()) for pattern in patterns)

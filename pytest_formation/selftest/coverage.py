@@ -100,10 +100,10 @@ def _has(entry: Entry, choice: Choice) -> bool:
 
 
 def _far_off(bench: TrialBench, entry: Entry, screen: Entry | None, side: str, seed: int) -> Finding | Fault:
-    bound = screen and (screen.max if side == "high" else screen.min)
+    bound = None if screen is None else screen.max if side == "high" else screen.min
     fault = Fault("parameters", f"{entry.spec} far {side}", (entry.spec, None), is_unlimited=bound is None)
     found: Finding | Fault = Finding(fault, "untestable", "its typical gives no scale for a far-off value")
-    for value in far_values(entry, screen, side):
+    for value in far_values(entry, bound, side):
         found = _on_own_cases(bench, replace(fault, value=value), seed)
         if isinstance(found, Fault) or found.outcome != "untestable":
             break

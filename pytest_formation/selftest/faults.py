@@ -79,11 +79,10 @@ def function_faults(anatomy: Anatomy) -> Iterator[Fault]:
     return (Fault("functions", f"{how}:{name}") for name in anatomy.functions for how in ("dead", "stuck"))
 
 
-def far_values(entry: Entry, screen: Entry | None, side: str) -> list[Level]:
-    """For an entry that has only a typical: values far to one side of it, and beyond its screen."""
+def far_values(entry: Entry, bound: Level | None, side: str) -> list[Level]:
+    """For an entry that has only a typical: values far to one side of it, and beyond its screen's `bound`."""
     assert entry.typ is not None
     typical, sign = entry.typ, 1 if side == "high" else -1
-    bound = None if screen is None else screen.max if side == "high" else screen.min
     if typical.terms:
         offsets = [typical.offset + sign * each for each in _VOLTS]
     elif entry.unit.startswith("dB") or (entry.unit == "°C" and abs(typical.offset) > max(_DEGREES)):
