@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from ..errors import ComplianceError, MissingEquipment, PartFault
-from ..loadboard.board import Board
 from ..loadboard.probing import Probe, Probing
 from ..uncertainty import nominal
 from .dut import Dut
@@ -120,7 +119,7 @@ def _probe(
         dut.connect(source, probe.to.column)
     levels, seconds = [], 0.0
     for probe, source in zip(probes, sources, strict=False):
-        farads = _farads(board, probe.to.pin)
+        farads = probing_of(board).farads[probe.to.pin]
         level = _QUICK if farads > _MOST_USUAL_FARADS and not is_patient else _USUAL
         levels.append(level := _STRONG if probe.to.pin in board.file.contact.low_resistance else level)
         source.probe(level.amps, level.most_volts)
@@ -135,13 +134,6 @@ def _finding(source: Smu, level: _Level) -> _Finding:
     return (
         "open" if volts > _OPEN_SHARE * level.most_volts else "shorted" if volts < level.short_volts else ""
     )
-
-
-def _farads(board: Board, pin: str) -> float:
-    """On the pin, or behind one resistor."""
-    file, nets = board.file, board.groups([each.channel for each in board.parking.values()]).get(pin, {pin})
-    nets = nets.union(*(each.nets for each in file.resistors.values() if pin in each.nets)) - {"GND"}
-    return sum(each.farads for each in file.capacitors.values() if not nets.isdisjoint(each.nets))
 
 
 def _check_supply_currents(dut: Dut) -> None:

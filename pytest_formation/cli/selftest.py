@@ -106,15 +106,15 @@ def _cover(
     escapes: Sequence["Escape"],
 ) -> bool:
     from ..selftest.jobs import cover
-    from ..selftest.report import closing, explained, is_accepted
+    from ..selftest.report import closing, explained
 
     findings = []
     for found in cover(part, gross, specs, seed, jobs, lab):
         findings.append(found := explained(found, escapes))
         by = f" by {found.reason}" * (found.outcome == "caught")
         print(f"{found.fault.name:<52}  {found.outcome}{by}", flush=True)
-    print(*closing(findings, escapes), sep="\n")
-    return all(is_accepted(each, escapes) for each in findings)
+    print(*closing(findings), sep="\n")
+    return all(each.is_accepted for each in findings)
 
 
 def _prove(part: str, specs: Sequence[str], seed: int, jobs: int, plan: str, lab: str | None) -> bool:

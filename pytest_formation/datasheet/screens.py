@@ -117,3 +117,7 @@ def _screen(
 def _plain(unit: str) -> str:
     """As it is typed without special characters."""
     return unicodedata.normalize("NFKC", unit).replace("μ", "u").replace("Ω", "ohm").replace("Ohm", "ohm")
+
+
+def screen_of(entry: Entry, screens: Iterable[Entry]) -> Entry | None:
+    return next((screen for screen in screens if screen.spec == entry.spec), None)

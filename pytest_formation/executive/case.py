@@ -7,6 +7,7 @@ from ..bench.contact import ContactFault
 from ..bench.dut import Dut
 from ..bench.pace import PRODUCTION
 from ..datasheet.entry import Entry
+from ..datasheet.screens import screen_of
 from ..drivers.waveform import NoTrigger
 from ..errors import ComplianceError, FormationError, InputError, MissingEquipment, OverloadError, PartFault
 from ..loadboard.listing import describe_state
@@ -129,7 +130,7 @@ class Case:
             ends = {name: each for name, each in ends.items() if getattr(entry, str(name)) is not None}
         self.bench.check_overstress()
         levels = self.bench.part.levels(entry)
-        screen = next((each for each in self.bench.request.limits.screens if each.spec == entry.spec), None)
+        screen = screen_of(entry, self.bench.request.limits.screens)
         for name, result in ends.items():
             reading = result.reading if isinstance(result, Beyond) else result
             relation = result.relation if isinstance(result, Beyond) else ""

@@ -42,6 +42,8 @@ class Probing:
         helpers = {board.file.wired.get(lead) for lead in leads} - {GROUND}
         self.lifted = frozenset(relay for relay in board.parking.values() if relay.opens[0][1] in helpers)
         self.probes = [self._probe(pin) for pin in self._ways]
+        parked = board.groups([each.channel for each in board.parking.values()])
+        self.farads = {pin: self._farads(pin, parked.get(pin, {pin})) for pin in self._ways}
         self._rounds: dict[int, list[list[Probe]]] = {}
 
     def rounds(self, sources: int) -> list[list[Probe]]:
@@ -64,6 +66,12 @@ class Probing:
                 other = self._package.node(others[0])
                 to = replace(probe.to, relays=probe.to.relays | self._freeing(other))
                 yield others[0], Probe(to, (), tuple(way for way in probe.grounded if way.pin not in other))
+
+    def _farads(self, pin: str, joined: set[str]) -> float:
+        """On the pin, or behind one resistor."""
+        file = self._board.file
+        nets = joined.union(*(each.nets for each in file.resistors.values() if pin in each.nets)) - {GROUND}
+        return sum(each.farads for each in file.capacitors.values() if not nets.isdisjoint(each.nets))
 
     def _way_to(self, pin: str) -> Access | None:
         board = self._board

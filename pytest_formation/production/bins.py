@@ -52,7 +52,7 @@ class Bins:
         for rule in [each for each in self._rules if each.when != "pass"]:
             if rule.bin.hard != good.hard and rule.bin.soft != good.soft:
                 continue
-            if not all(glob.startswith(SCREEN_PREFIX) for glob in rule.specs):
+            if rule in rules or not all(glob.startswith(SCREEN_PREFIX) for glob in rule.specs):
                 raise InputError(
                     f"bins: '{rule.name}' shares a number with '{good.name}', the bin of good units; "
                     "give one of them another"

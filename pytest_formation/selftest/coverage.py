@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..datasheet.entry import ROOM_CELSIUS, Entry
 from ..datasheet.level import Level
+from ..datasheet.screens import screen_of
 from ..errors import InputError
 from ..executive.ledger import Ledger
 from ..results.outcome import deciding_row
@@ -30,7 +31,7 @@ def try_parameter(bench: TrialBench, entry: Entry, seed: int) -> Iterator[Findin
     if reason := _why_untestable(entry):
         yield Finding(Fault("parameters", entry.spec), "untestable", reason)
         return
-    screen = next((each for each in bench.part.screens if each.spec == entry.spec), None)
+    screen = screen_of(entry, bench.part.screens)
     # For the table's limits and for the screen's, the faults that lie just outside.
     outside: dict[Entry, list[Fault]] = {}
     for judged in filter(None, [entry if entry.kind != "typical" else None, screen]):

@@ -51,6 +51,12 @@ class Finding:
     outcome: Outcome
     # What caught it, or why nothing did.
     reason: str
+    # Whether the reason is one for letting the fault pass.
+    is_excused: bool = False
+
+    @property
+    def is_accepted(self) -> bool:
+        return self.outcome != "escaped" or self.is_excused
 
 
 def pin_faults(board: Board) -> Iterator[Fault]:

@@ -19,26 +19,23 @@ def explained(finding: Finding, escapes: Sequence[Escape]) -> Finding:
     if finding.outcome != "escaped" or finding.reason != PASSES:
         return finding
     if stated := next((each for each in escapes if matches(finding.fault.name, each.faults)), None):
-        return Finding(finding.fault, "untestable" if stated.untestable else "escaped", stated.reason)
-    return replace(finding, reason=_UNLIMITED) if finding.fault.is_unlimited else finding
+        outcome: Outcome = "untestable" if stated.untestable else "escaped"
+        return Finding(finding.fault, outcome, stated.reason, is_excused=True)
+    return replace(finding, reason=_UNLIMITED, is_excused=True) if finding.fault.is_unlimited else finding
 
 
-def is_accepted(finding: Finding, escapes: Sequence[Escape]) -> bool:
-    return finding.outcome != "escaped" or finding.reason in (_UNLIMITED, *(each.reason for each in escapes))
-
-
-def closing(findings: Sequence[Finding], escapes: Sequence[Escape]) -> Iterator[str]:
+def closing(findings: Sequence[Finding]) -> Iterator[str]:
     for outcome in ("untestable", "escaped"):
         by_reason: dict[str, list[str]] = {}
         for each in findings:
-            if each.outcome == outcome and is_accepted(each, escapes):
+            if each.outcome == outcome and each.is_accepted:
                 by_reason.setdefault(each.reason, []).append(each.fault.name)
         for reason, names in by_reason.items():
             yield f"\n{outcome.capitalize()}: {reason}"
             unbroken = "; ".join(name.replace(" ", "\0") for name in names)
             lines = textwrap.wrap(unbroken, _WIDTH, break_on_hyphens=False, break_long_words=False)
             yield from ("  " + line.replace("\0", " ") for line in lines)
-    unaccepted = [each for each in findings if not is_accepted(each, escapes)]
+    unaccepted = [each for each in findings if not each.is_accepted]
     yield from [""] * bool(unaccepted)
     for each in unaccepted:
         can_be_set = each.fault.group != "parameters" or each.fault.value is not None

@@ -114,6 +114,11 @@ def test_a_site_whose_good_bin_has_the_screens_number_keeps_it():
     assert bins.of("fail", [Measurement("screen.x", "x", "fail")]).hard == 2
 
 
+def test_a_sites_own_bin_for_screens_cannot_be_its_good_bin():
+    with pytest.raises(InputError, match="'Theirs' shares a number"):
+        Bins([BinRule(specs=["screen.*"], hard=1, name="Theirs")])
+
+
 def test_characterization_flags_a_far_value_and_passes_the_part(user_pytest):
     specs = "--dut-spec=overvoltage.threshold", "--dut-spec=output.gain"
     run = user_pytest("--dut=adp3810-4.2", "-q", *specs, "--sim-set=overvoltage.threshold=11")
