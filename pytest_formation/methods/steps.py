@@ -117,7 +117,11 @@ def delay(
     if from_output_level:
         start = (before * out.gain + out.offset - into.offset) / into.gain
     arrival = crossing(out, answered, _slope(after - before))
-    return arrival - crossing(into, start, _slope(active - rest)) + within(_SKEW)
+    seconds = arrival - crossing(into, start, _slope(active - rest)) + within(_SKEW)
+    if moved is None and nominal(seconds) > 2 * near:
+        # So late an answer has not settled by the end of the capture, which makes half way too early.
+        return delay(dut, rest, active, nominal(seconds), output, from_output_level=from_output_level)
+    return seconds
 
 
 def edge_time(dut: Dut, rest: float, active: float, duration: float, output: Window) -> Reading:

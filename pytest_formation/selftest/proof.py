@@ -68,8 +68,6 @@ def prove(bench: TrialBench, entry: Entry, seed: int, *, by_condition: bool = Tr
     followed = False
     try:
         for trial in _trials(entry, usual):
-            # A screen promises a verdict. The full plan proves the value of the entry that it tests.
-            trial = replace(trial, must_follow=trial.must_follow and not entry.is_screen)
             trial = _buildable(bench, entry, seed, trial)
             escape, shown = _run(bench, entry, trial)
             proof.trials += 1
@@ -83,7 +81,7 @@ def prove(bench: TrialBench, entry: Entry, seed: int, *, by_condition: bool = Tr
                 proof.escapes.append(f"{trial.name} ({value}): no case fails")
     except InputError as error:
         proof.unresolvable = str(error)
-    if not followed and not entry.is_screen and proof.outcome == "caught":
+    if not followed and proof.outcome == "caught":
         proof.escapes.append("no trial gave a value that follows the true one")
     return proof
 

@@ -33,6 +33,7 @@ class Overstress:
         self._first: str | None = None
         self._power_ports = {*board.file.bias, *(board.rail_port(rail.pin)[0] for rail in board.part.rails)}
         self._closed = world.closed
+        self._was_live: dict[str, bool] = {}
         self._rows: tuple[Stamps, Floats, Floats] | None = None
         world.watchers.append(self._changed)
         world.inspectors.append(self._inspect)
@@ -51,7 +52,10 @@ class Overstress:
         if driving and not low - _CELSIUS_SLACK <= world.celsius <= high + _CELSIUS_SLACK:
             self._note(f"{world.celsius:.0f} °C is outside {low:g} to {high:g} °C")
         if leads is not None:
-            risky = leads.is_live or (bool(driving) and leads.port in self._power_ports)
+            # A fall to 0 V is a move like any other, and a comparator with hysteresis remembers it.
+            moves = leads.is_live or (leads.is_driving and self._was_live.get(leads.port, False))
+            self._was_live[leads.port] = leads.is_live
+            risky = moves or (bool(driving) and leads.port in self._power_ports)
         else:
             closed, self._closed = world.closed - self._closed, world.closed
             relays = [self._board.by_channel[each] for each in closed if each in self._board.by_channel]

@@ -45,5 +45,9 @@ def add_sharing(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rai
     moved = table.condition("transition_time", "moved", 0.0)
     moved += stage.ohms * (moved / table.condition("transition_time", "load", 2e3) - sink)
     wind_down = max(table.value("transition_time") * stage.slew - moved, LEAST_WIND)
-    stage = replace(stage, source=table.value("short_circuit.source"), sink=sink, wind_down=wind_down)
+    # While another channel holds the bus, a slow part winds down further than its output can swing.
+    low = form(stage.low) - circuit.excess("share.held", form("CSH") - stage.low - 1.0) * 10
+    stage = replace(
+        stage, source=table.value("short_circuit.source"), sink=sink, low=low, wind_down=wind_down
+    )
     table.add("share", "ISMEA", "CSH", "CSH", stage)

@@ -9,7 +9,7 @@ from pytest_formation.circuit.switching import Sequencer, Threshold
 
 from . import states
 from .drivers import REFRESH_SECONDS, Drivers
-from .loops import TRIP_FALL
+from .loops import trip_delay
 from .oscillator import Oscillator
 from .values import Values
 
@@ -27,7 +27,7 @@ class Controller(Sequencer):
         self._oscillator, self._drivers = oscillator, drivers
         self._overlap = values.positive("drive.overlap_delay")
         trips = (states.OVERCURRENT.flag, states.OVERVOLTAGE.flag)
-        self._trip_delays = {flag: values[f"{flag}.response"] - TRIP_FALL for flag in trips}
+        self._trip_delays = {flag: trip_delay(values[f"{flag}.response"]) for flag in trips}
         if min(self._trip_delays.values()) < 0:
             raise ValueError("COMP cannot fall so fast")
         self._pwm_high = self._refreshing = self._low_side_free = False

@@ -28,8 +28,9 @@ _SOFT_START_AMPS, _MOST_SINK_AMPS = 40e-6, 150e-6
 _CURRENT_SIEMENS, _VOLTAGE_SIEMENS = 1e-3, 5e-3
 _COMP_FLOOR, _COMP_CEILING = 0.02, 2.8
 _TRIP_OHMS = 50.0
-# How long the trip takes to pull 1 nF on COMP to 1 V, which the response times include.
-TRIP_FALL = _TRIP_OHMS * 1e-9 * math.log(2.55)
+_CEILING_SIEMENS = 1e-3
+# The response times end with this on COMP, and COMP at 1 V.
+_COMP_FARADS = 1e-9
 _DIVIDER_SWITCH_OHMS = 100.0
 _NEARLY_FULL, _LOW_CURRENT_VOLTS = 0.95, 20e-3
 # Volts of output for each volt outside a range: the amplifier is useless within microvolts.
@@ -85,13 +86,20 @@ def _gain_and_offset(values: Values) -> tuple[float, float]:
     return gain, offset
 
 
+def trip_delay(response: float) -> float:
+    """The comparator's share of a response time. The rest is COMP's fall, from where the loop has left it."""
+    drained = (_MOST_SINK_AMPS - _SOFT_START_AMPS) * response / _COMP_FARADS
+    volts = _COMP_CEILING - _SOFT_START_AMPS / _CEILING_SIEMENS - drained
+    return response - _TRIP_OHMS * _COMP_FARADS * math.log(max(volts, 1.0))
+
+
 def add_comp(circuit: Circuit, values: Values, current: Form, battery: Form) -> list[Threshold]:
     """A source pulls COMP up. Either amplifier can only pull it down, and balances the source at no error."""
     source, sink = (only_while(RUNNING, amps) for amps in (_SOFT_START_AMPS, _MOST_SINK_AMPS))
     error, per_volt = values.final_error()
     overcharge = (battery - 1 - error - values.supply_change() * per_volt) * _REFERENCE
     overcharge = circuit.function("voltage_amplifier", overcharge, stuck=1.0, dead=-1.0)
-    circuit.clipped_current(GROUND, "COMP", (_COMP_CEILING - form("COMP")) * 1e-3, 0, source)
+    circuit.clipped_current(GROUND, "COMP", (_COMP_CEILING - form("COMP")) * _CEILING_SIEMENS, 0, source)
     for amps in ((current - "ISET") * _CURRENT_SIEMENS, overcharge * _VOLTAGE_SIEMENS):
         circuit.clipped_current("COMP", GROUND, amps + _SOFT_START_AMPS, 0, sink)
     circuit.clipped_current(GROUND, "COMP", (_COMP_FLOOR - form("COMP")) * 0.1, 0, sink * 3)
