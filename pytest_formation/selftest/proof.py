@@ -67,7 +67,7 @@ def prove(bench: TrialBench, entry: Entry, seed: int, *, by_condition: bool = Tr
         return proof
     followed = False
     try:
-        for trial in _trials(entry, usual):
+        for trial in _trials(entry, _at_bounds(bench, entry, seed) if entry.is_screen else usual):
             trial = _buildable(bench, entry, seed, trial)
             escape, shown = _run(bench, entry, trial)
             proof.trials += 1
@@ -84,6 +84,16 @@ def prove(bench: TrialBench, entry: Entry, seed: int, *, by_condition: bool = Tr
     if not followed and proof.outcome == "caught":
         proof.escapes.append("no trial gave a value that follows the true one")
     return proof
+
+
+def _at_bounds(bench: TrialBench, screen: Entry, seed: int) -> list[Result]:
+    """A screen's limits lie far from a good part's value, and the uncertainty can be much greater there."""
+    results = []
+    for side, bound in (("min", screen.min), ("max", screen.max)):
+        if bound is not None:
+            bench.insert(seed, {(screen.spec, side if side in ends_of(screen) else None): bound})
+            results += bench.measure(screen.name)
+    return results
 
 
 def _confined(

@@ -1,5 +1,8 @@
 """The voltage, current and temperature chains."""
 
+import math
+from statistics import NormalDist
+
 import numpy as np
 import pytest
 
@@ -15,9 +18,17 @@ tester = pytest.fixture(on_channel)
 
 # Which of a channel's three readings an entry is about, and that reading's unit.
 QUANTITIES = {"voltage": (0, "V"), "current": (1, "A"), "temperature": (2, "°C")}
-# The range of 2,000 normal samples scatters by this many of their standard deviations.
-RANGE_SCATTER = 0.48
 RANGE_TOLERANCE = 0.02
+
+
+def usual_range(count):
+    """Of so many normal samples, in standard deviations, by Blom's formula."""
+    return 2 * NormalDist().inv_cdf((count - 0.375) / (count + 0.25))
+
+
+def range_scatter(count):
+    """That range's own standard deviation: each end follows Gumbel's law."""
+    return math.pi / math.sqrt(6 * math.log(count))
 
 
 def idle_samples(tester, count):
@@ -46,7 +57,10 @@ def test_noise(dut, entry, samples, record):
     dut.traces.append(
         Trace(f"Noise of the {name} reading", "Sample", f"Reading / {QUANTITIES[name][1]}", curve)
     )
-    record(float(np.ptp(samples)) + scatter(RANGE_SCATTER * float(samples.std())))
+    spread = float(np.ptp(samples)) + scatter(range_scatter(len(samples)) * float(samples.std()))
+    # A screen takes fewer samples than the table, and fewer span less of the same noise.
+    stated = dut.part.entry(entry.spec).conditions["samples"]
+    record(spread * usual_range(stated) / usual_range(len(samples)))
 
 
 @pytest.mark.spec("current.offset", "temperature.reading")
