@@ -1,6 +1,7 @@
 """Tries faults on the production plan, as a line would meet them."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from ..datasheet.entry import ROOM_CELSIUS, Entry
@@ -77,16 +78,27 @@ def try_together(bench: TrialBench, faults: Sequence[Fault], seed: int) -> Itera
     if ledger and ledger.verdict() == "pass":
         yield from (Finding(fault, "escaped", PASSES) for fault in faults)
         return
-    failed = [case for case in ledger.cases.values() if case.state == "failed"] if ledger else []
-    suspects, left = list({case.spec: case.key for case in failed}.values()), []
-    for fault in faults:
-        bench.insert(seed, _settings([fault]))
-        if (found := _finding(fault, bench.test_cases(suspects))).outcome == "caught":
-            yield found
-        else:
-            left.append(fault)
+    cases = ledger.cases.values() if ledger else ()
+    left = list(faults)
+    for key in {case.spec: case.key for case in cases if case.state in ("failed", "error")}.values():
+        for found in list(_culprits(bench, left, key, seed)):
+            left.remove(found.fault)
+            yield found if found.outcome == "caught" else try_alone(bench, found.fault, seed)
     for group in (left[::2], left[1::2]) if len(left) == len(faults) else (left,):
         yield from try_together(bench, group, seed)
+
+
+def _culprits(bench: TrialBench, faults: Sequence[Fault], key: str, seed: int) -> Iterator[Finding]:
+    """Those with which this case does not pass, found by halving."""
+    with suppress(InputError):
+        bench.insert(seed, _settings(faults))
+        if (ledger := bench.test_cases([key])).verdict() == "pass":
+            return
+        if len(faults) == 1:
+            yield _finding(faults[0], ledger)
+    if half := len(faults) // 2:
+        yield from _culprits(bench, faults[:half], key, seed)
+        yield from _culprits(bench, faults[half:], key, seed)
 
 
 def _why_untestable(entry: Entry) -> str:
