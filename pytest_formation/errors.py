@@ -35,6 +35,14 @@ class SimulationError(BenchError):
     """The model, the solver or a twin has failed. No instrument is at fault."""
 
 
+class NoSolution(SimulationError):
+    """The simulated circuit has no steady state."""
+
+
+class OscillationError(NoSolution):
+    """The simulated circuit keeps switching, as it may with a bad part in it."""
+
+
 class WiringError(BenchError):
     """The load board lacks a connection, or the one asked for would short two sources."""
 

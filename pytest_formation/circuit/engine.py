@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol, Self, TypeAlias
 
+from ..errors import NoSolution
 from . import small_signal
 from .form import Form
 from .signals import Signal, Sine
 from .small_signal import Phasors
-from .solver import NoSolution, Solver
+from .solver import Solver
 from .stamps import Floats
 from .transient import Transient
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import SimulationError
+from ..errors import NoSolution, OscillationError
 from .form import INPUT_MARK, NOISE_MARK, FormLike, form
 from .netlist import Circuit
 from .stamps import Flags, Floats, Stamps
@@ -19,10 +19,6 @@ _MOST_SETTLING_ROUNDS = 200
 # An unpowered part sits on many corners at once, where the exact solution may never be found. After this many
 # seconds of its own dynamics, it is where a real one would be.
 _AS_GOOD_AS_DC = 1.0
-
-
-class NoSolution(SimulationError):
-    """The simulated circuit has no steady state."""
 
 
 class Solver:
@@ -127,7 +123,7 @@ class Solver:
             self.changed = False
             for behaviour in self.behaviours:
                 behaviour.settle(self)
-        raise NoSolution("the simulated circuit oscillates")
+        raise OscillationError("the simulated circuit oscillates")
 
     def step(self, active: Flags, rate: float = 0.0, past: Floats | None = None) -> bool:
         """Move to the solution of `currents + capacitance @ (rate * nets - past) = 0`, if it is found."""

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..errors import NoSolution
 from .behaviour import Behaviour
 from .form import Form
 from .signals import Signal
-from .solver import NoSolution, Solver
+from .solver import Solver
 from .stamps import Floats
 
 # After a discontinuity the step starts this much shorter, and grows fourfold.

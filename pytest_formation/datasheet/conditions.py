@@ -20,6 +20,11 @@ _AMBIENT_BETWEEN = re.compile(rf"(?:^|;|,\s)([^;,]+?)(?:≤|<=?)\s*{_AMBIENT}\s*
 _CELSIUS = re.compile(r"[-+]? ?[\d.,]+\s*(?:[°º˚] ?C?|℃|C|deg ?C)?")
 
 
+def is_ambient(name: str) -> bool:
+    """Whether it is a datasheet's name for `temperature`."""
+    return re.fullmatch(_AMBIENT, name) is not None
+
+
 @dataclass(frozen=True)
 class ConditionReader:
     constants: Mapping[str, float]

@@ -170,7 +170,8 @@ class Family:
             )
         except InputError as error:
             raise InputError(f"{self.folder / PART_FILE}: {error}") from None
-        scope = Scope(name, self._variants, file.pins, file.supply_sets, constants, defaults)
+        rails = {pin for volts in file.supply_sets.values() for pin in volts}
+        scope = Scope(name, self._variants, file.pins, file.supply_sets, constants, defaults, rails)
         entries = read_entries(self.folder / file.table, scope)
         return Part(
             name=name,

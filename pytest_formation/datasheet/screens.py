@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import InputError, nearest
 from ..files import read_table
 from ..files.table import Columns
-from .conditions import Choices, ConditionReader
+from .conditions import Choices, ConditionReader, is_ambient
 from .entry import ROOM_CELSIUS, SCREEN_PREFIX, Entry
 from .level import Level
 from .limits import exceeds, read_limits
@@ -61,15 +61,14 @@ def screen_on(
 
 
 def read_screens(path: Path, entries: Iterable[Entry], scope: Scope) -> tuple[Entry, ...]:
-    """None if there is no such file."""
+    """None if there is no such file. Its name may be in any letter case, as on Windows."""
+    path = next((each for each in path.parent.iterdir() if each.name.casefold() == path.name), path)
     if not path.is_file():
         return ()
     table = read_table(path, _REQUIRED, _OPTIONAL)
     check_headings(table, _OPTIONAL)
     rows, by_spec = list(table), {entry.spec.casefold(): entry for entry in entries}
     decimal = decimal_of(row[side] for row in rows for side in ("min", "max"))
-    known = {name for entry in by_spec.values() for name in (*entry.conditions, *entry.sweeps)}
-    known |= {*scope.pins, "temperature", "supply"}
     screens: dict[str, Entry] = {}
     for row in rows:
         cells = {column: " ".join(row[column].split()) for column in (*_REQUIRED, *_OPTIONAL)}
@@ -84,18 +83,47 @@ def read_screens(path: Path, entries: Iterable[Entry], scope: Scope) -> tuple[En
                 raise InputError(f"the table has no entry '{cells['spec']}' to screen; {hint}")
             if spec in screens:
                 raise InputError(f"{spec} has a screen already; keep one, and write its cases as a|b")
+            known = _applied(by_spec[spec], by_spec.values(), scope)
             screens[spec] = _screen(by_spec[spec], cells, scope, decimal, known)
         except InputError as error:
             raise row.error(str(error)) from None
     return tuple(screens.values())
 
 
+def _applied(entry: Entry, entries: Iterable[Entry], scope: Scope) -> set[str]:
+    """The conditions that its tests can be taken to apply: its own, the bench's, and its block's states."""
+    block = entry.spec.partition(".")[0]
+    states = [name for each in entries if each.spec.partition(".")[0] == block for name in each.sweeps]
+    states = [name for name in states if name not in scope.pins]
+    return {*entry.conditions, *entry.sweeps, *states, *scope.rails, "temperature", "supply"}
+
+
+def _changed(
+    reader: ConditionReader, text: str, entry: Entry, known: set[str], rails: Iterable[str]
+) -> Choices:
+    """Refuses whatever would be recorded as a condition and not applied."""
+    for piece in filter(None, map(str.strip, text.split(";"))):
+        if not reader.read(piece, {}):
+            raise InputError(
+                f"'{piece}' would not be applied; write NAME = VALUE, as in temperature = 85, "
+                "or move a remark to the reason"
+            )
+    changed = {name: values for name, values in reader.read(text, {}).items() if not is_ambient(name)}
+    numbers = {*rails, *(name for name, value in entry.conditions.items() if isinstance(value, float))}
+    for name, values in changed.items():
+        if name not in known:
+            raise InputError(f"the tests of {entry.spec} apply no '{name}'; {nearest(name, known)}")
+        for value in values:
+            if isinstance(value, str) and (name in numbers or "=" in value):
+                raise InputError(f"{name} = {value} is not one number or word; put ; between conditions")
+    return changed
+
+
 def _screen(
     entry: Entry, cells: Mapping[str, str], scope: Scope, decimal: str | None, known: set[str]
 ) -> Entry:
-    changed = ConditionReader(scope.constants, scope.supply_sets, decimal).read(cells["conditions"], {})
-    for name in changed.keys() - known:
-        raise InputError(f"the table has no condition '{name}'; {nearest(name, known)}")
+    reader = ConditionReader(scope.constants, scope.supply_sets, decimal)
+    changed = _changed(reader, cells["conditions"], entry, known, scope.rails)
     if cells["unit"] and _plain(cells["unit"]) != _plain(entry.unit):
         raise InputError(f"its unit is {cells['unit']}, but {entry.spec} is in {entry.unit}; use that")
 

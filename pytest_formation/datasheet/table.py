@@ -47,6 +47,7 @@ class Scope:
     supply_sets: Collection[str]
     constants: Mapping[str, float]
     defaults: Choices
+    rails: Collection[str] = ()
 
 
 def read_entries(path: Path, scope: Scope) -> tuple[Entry, ...]:

@@ -9,7 +9,15 @@ from ..bench.pace import PRODUCTION
 from ..datasheet.entry import Entry
 from ..datasheet.screens import screen_of
 from ..drivers.waveform import NoTrigger
-from ..errors import ComplianceError, FormationError, InputError, MissingEquipment, OverloadError, PartFault
+from ..errors import (
+    ComplianceError,
+    FormationError,
+    InputError,
+    MissingEquipment,
+    OscillationError,
+    OverloadError,
+    PartFault,
+)
 from ..loadboard.listing import describe_state
 from ..results.judge import UNRESOLVED, End, judge, judge_check
 from ..results.measurement import FAILING, Measurement, Verdict
@@ -184,7 +192,7 @@ class Case:
         if isinstance(error, MissingEquipment | Untested):
             self._excuses += isinstance(error, MissingEquipment) and not self.unit.ledger.whole_plan
             return self.without_value("not_measured", reason)
-        if isinstance(error, ComplianceError | OverloadError | NoTrigger):
+        if isinstance(error, ComplianceError | OverloadError | NoTrigger | OscillationError):
             self.unit.in_doubt.add(self.key)
         if not isinstance(error, FormationError):
             reason = f"{type(error).__name__}: {reason}".removesuffix(": ")

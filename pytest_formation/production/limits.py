@@ -47,7 +47,7 @@ class SiteLimits:
     # For an entry, its `min` or `max` or both.
     bounds: Mapping[str, Mapping[str, Level]] = field(default_factory=dict)
     bins: tuple[BinRule, ...] = ()
-    # The part's, as the site has changed them, and the names of those that it waives.
+    # The part's, as the site has changed them, and those that it waives, each with its reason.
     screens: tuple[Entry, ...] = ()
     waived: tuple[str, ...] = ()
 

@@ -14,18 +14,22 @@ _KEYS = ("min", "max", "reason", "waived")
 
 
 def site_screens(part: Part, changes: Mapping[str, Mapping[str, Any]]) -> tuple[tuple[Entry, ...], list[str]]:
-    """The screens that hold at the site, and the names of those that it waives."""
+    """The screens that hold at the site, and the name of each that it waives, with its reason."""
     screens = {screen.spec: screen for screen in part.screens}
     by_folded, waived = {entry.spec.casefold(): entry for entry in part.entries}, []
+    seen: set[str] = set()
     for typed, stated in changes.items():
         spec, change = typed.strip().casefold(), {key.casefold(): value for key, value in stated.items()}
         spec = spec if spec in by_folded else spec.removeprefix(SCREEN_PREFIX)
         try:
             entry = by_folded.get(spec) or part.entry(spec)
+            if entry.spec in seen:
+                raise InputError("it is given twice, in different spellings; keep one")
+            seen.add(entry.spec)
             if changed := _changed(part, entry, screens.get(entry.spec), change):
                 screens[entry.spec] = changed
             else:
-                waived.append(screens.pop(entry.spec).name)
+                waived.append(f"{screens.pop(entry.spec).name} ({' '.join(change['reason'].split())})")
         except InputError as error:
             raise InputError(f"screens.{typed}: {error}") from None
     return tuple(screens.values()), waived

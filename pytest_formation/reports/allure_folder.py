@@ -64,6 +64,7 @@ def _environment(infos: Sequence[RunInfo]) -> dict[str, str]:
             "Serial": info.serial,
             "Lot": info.lot,
             "Plan": info.plan,
+            "Site limits": info.limits,
             "PARTIAL": info.partial,
             "Checksum": info.checksum[:23],
             "Seed": "" if info.seed is None else str(info.seed),

@@ -72,7 +72,7 @@ class RunInfo:
     plan: str = ""
     # Of the plan and its limits: see `checksum_of`.
     checksum: str = ""
-    # The site's limits file with its revision, and the guard band.
+    # The site's limits file with its revision, the screens that it waives, and the guard band.
     limits: str = ""
     seed: int | None = None
     # The true values forced on a simulated specimen, by entry. One may follow a rail: `AVCC - 2`.

@@ -116,6 +116,7 @@ def _closing(run: Run, results: Sequence[Outcome]) -> Iterator[Line]:
     yield Line(f"{verdict}  {', '.join(filter(None, unit))}: {facts}", style)
     if info.partial:
         yield Line(f"PARTIAL: {info.partial}", "yellow")
+    yield from [Line(f"Site limits: {info.limits}")] * bool(info.limits)
     if info.simulated:
         seed = "" if info.seed is None else f" (seed {info.seed})"
         yield Line(f"SIMULATED: these values come from a model{seed}, not from a part", "yellow")

@@ -62,7 +62,9 @@ def test_a_site_tightens_one_screen_and_waives_another(user_pytest, tmp_path):
     [failed] = [row for row in run.rows if row["verdict"] == "fail"]
     assert (failed["spec"], failed["min"], failed["max"]) == ("screen.overvoltage.threshold", "3", "7")
     assert "screen.output.gain" not in {row["spec"] for row in run.rows}
-    assert "waives screen.output.gain" in read_run(run.folder).info.limits
+    said = "site.toml revision C, waives screen.output.gain (Tested later)"
+    assert said in run.output and said in measured_datasheet([read_run(run.folder)])
+    assert said in next(run.folder.rglob("environment.*")).read_text("utf-8").replace("\\", "")
 
 
 @pytest.mark.parametrize(
@@ -74,6 +76,10 @@ def test_a_site_tightens_one_screen_and_waives_another(user_pytest, tmp_path):
         ('"output.gain" = { waived = "no", reason = "r" }', "without quotes"),
         ('"reference.noise_pp" = { waived = true, reason = "r" }', "no such screen"),
         ('"voltage.accuracy" = { max = 5, reason = "r" }', "the datasheet has limits"),
+        (
+            '"output.gain" = { min = 2, reason = "r" }\n"screen.output.gain" = { max = 9, reason = "r" }',
+            "given twice",
+        ),
     ],
 )
 def test_a_wrong_change_names_its_cause(tmp_path, line, cause):
@@ -88,7 +94,10 @@ def test_a_wrong_change_names_its_cause(tmp_path, line, cause):
         ("output.gain,,3,12,V/V,", "no reason"),
         ("output.gian,,3,12,V/V,r", "did you mean 'output.gain'"),
         ("output.gain,,,,V/V,r", "no limit"),
-        ("output.gain,VCTLR = 1 V,3,,V/V,r", "did you mean 'VCTRL'"),
+        ("output.gain,VC = 9 V,3,,V/V,r", "did you mean 'VCC'"),
+        ("output.gain,85 °C,3,,V/V,r", "would not be applied"),
+        ("output.gain,VCC = 5 V and VCTRL = 1 V,3,,V/V,r", "put ; between"),
+        ("output.gain,VREF = 1 V,3,,V/V,r", "apply no 'VREF'"),
         ("overvoltage.response_time,,,24,ms,r", "is in µs"),
     ],
 )
@@ -97,6 +106,22 @@ def test_a_wrong_row_of_screens_names_its_cause(tmp_path, row, cause):
     (folder / "screens.csv").write_text(f"spec,conditions,min,max,unit,reason\n{row}\n", "utf-8")
     with pytest.raises(InputError, match=f"row 2: .*{cause}"):
         find_part(f"{folder}:adp3811")
+
+
+def test_a_screen_in_a_datasheets_words_runs_and_can_fail_at_its_own_conditions(user_pytest, tmp_path):
+    folder = shutil.copytree(find_part("adp3811").folder, tmp_path / "mine")
+    (folder / "screens.csv").unlink()
+    rows = "spec,conditions,min,max,reason\noutput.gain,TA = 85°C; VCC = 9 V|12 V,3,,r\n"
+    (folder / "Screens.csv").write_text(rows, "utf-8")
+    options = "--dut=./mine:adp3811", "--dut-plan=production", "--dut-spec=output.gain", "--dut-keep-going"
+    run = user_pytest(*options, "--sim-set=output.gain=2@VCC=12,temperature=85")
+    screened = [row for row in run.rows if row["kind"] == "screen"]
+    assert [(row["verdict"], row["temperature_c"]) for row in screened] == [("pass", "85"), ("fail", "85")]
+
+
+def test_a_protection_that_trips_in_ordinary_use_fails_though_the_loop_oscillates(user_pytest):
+    run = user_pytest(*CHARGER, "--sim-set=overvoltage.threshold=-5")
+    assert "oscillates" in run.output and run.about["verdict"] == "fail"
 
 
 @pytest.mark.parametrize("part", all_parts(), ids=lambda part: part.name)

@@ -31,6 +31,7 @@ def test_a_confined_defect_shows_in_its_own_case_and_in_no_other(user_pytest, pa
     [
         ("--sim-set=pgia.offset=5@gain=67", "It can at gain=26, gain=66"),
         ("--sim-set=pgia.offset=5@gain", "give each condition one value"),
+        ("--sim-set=pgia.offset=5@temperature=850", "no test reaches 850 °C"),
         ("--sim-fault=dead:ovq", "no function 'ovq'; it has"),
     ],
 )

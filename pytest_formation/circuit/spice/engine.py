@@ -11,12 +11,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...errors import NoSolution
 from ..engine import Engine, Moving, TransientRun
 from ..form import Form, form
 from ..netlist import Circuit, johnson_density
 from ..signals import Sine
 from ..small_signal import Phasors, noise_gains, over_aperture
-from ..solver import NoSolution, Solver
+from ..solver import Solver
 from ..stamps import Flags, Floats
 from ..system import System
 from ..walk import walk

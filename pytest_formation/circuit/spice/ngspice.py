@@ -16,8 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
-from ..solver import NoSolution
+from ...errors import InputError, NoSolution
 from .library import Subcircuit
 
 # One analysis's vectors by name.

@@ -51,16 +51,20 @@ def nearest_level(
 
 
 def table_conditions(part: Part) -> Iterator[Condition]:
-    """The supply sets that the table uses at room temperature, and the voltages that it puts on a pin."""
-    cases = [case for entry in part.entries if not entry.stress for case in entry.cases()]
+    """The supply sets that the table and the screens use at room temperature, and their voltages on a pin."""
+    entries = (*part.entries, *part.screens)
+    cases = [case for entry in entries if not entry.stress for case in entry.cases()]
     used = {case.conditions.get("supply") for case in cases if case.temperature == ROOM_CELSIUS}
     sets: _Points = {name: volts for name, volts in part.supply_sets.items() if name in used}
     if len(sets) > 1:
         yield Condition("supply", ("*",), {name: partial(_is_nearest, sets, name) for name in sets})
-    for entry in part.entries:
+    swept: dict[tuple[str, str], dict[float | str, float]] = {}
+    for entry in entries:
         for pin in sorted(entry.sweeps.keys() & part.pins.keys()):
-            levels = [each for each in entry.sweeps[pin] if isinstance(each, float)]
-            yield nearest_level(pin, (entry.spec,), pin, {volts: volts for volts in levels})
+            levels = swept.setdefault((entry.spec, pin), {})
+            levels |= {volts: volts for volts in entry.sweeps[pin] if isinstance(volts, float)}
+    for (spec, pin), levels in swept.items():
+        yield nearest_level(pin, (spec,), pin, levels)
 
 
 def _is_nearest(points: _Points, choice: float | str, pins: Pins) -> bool:

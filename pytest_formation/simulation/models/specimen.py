@@ -90,6 +90,9 @@ def _choices(part: Part, text: str) -> list[Choice]:
         name, values = reader.one(name.strip(), value) if equals and name.strip() else ("", ())
         if len(values) != 1 or name in choices:
             raise InputError("after the @, give each condition one value, as in @gain=66,mode=charge")
+        low, high = part.temperature_rating
+        if name == "temperature" and not low <= float(values[0]) <= high:
+            raise InputError(f"no test reaches {values[0]:g} °C; the part is rated {low:g} to {high:g} °C")
         choices[name] = values[0]
     return list(choices.items())
 
