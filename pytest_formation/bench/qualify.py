@@ -16,7 +16,7 @@ from .bench import Bench
 from .hum import MARGIN, mains_frequency, peak_of, sample_hum
 from .pace import BRIEF
 
-_HUM_READINGS = 280
+_HUM_READINGS, _RIPPLE_READINGS = 280, 16
 # Seconds. Until the relays have been timed, each is given this long, and one that takes longer is stuck.
 _SLOWEST_RELAY = 0.25
 _RELAY_STEP = 0.25e-3
@@ -27,7 +27,7 @@ _VOLTS, _LIMITS, _CHARGING_AMPS, _STEP_AMPS = 10.0, (100e-9, 100e-6), 1e-6, 100e
 _GROUND_AMPS = 0.05
 # On this range a meter's input is a resistor, of about 10 MΩ.
 _DIVIDED_RANGE = 100.0
-_SETTLED, _LONGEST_SETTLING = 0.002, 2.0
+_SETTLED, _MOST_LEFT, _LONGEST_SETTLING = 0.002, 0.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -176,7 +176,15 @@ class _Trials:
                 seconds, volts = self._step(
                     lambda amps: source.force_current(amps, 2 * _VOLTS), _CHARGING_AMPS, meter, _DIVIDED_RANGE
                 )
-            farads.append(seconds / -math.log(2 * _SETTLED) * _CHARGING_AMPS / volts)
+                self._clock.sleep(_LONGEST_SETTLING)
+                rest = [
+                    nominal(meter.voltage(BRIEF, expected=_DIVIDED_RANGE)) for _ in range(_RIPPLE_READINGS)
+                ]
+            # Hum on the column can make a reading seem settled before the column is.
+            left = 2 * _SETTLED + max(volts - min(rest), max(rest) - volts) / (2 * volts)
+            if left > _MOST_LEFT:
+                raise BenchError(f"the column of {net} picks up volts of hum; shield its cable")
+            farads.append(seconds / -math.log(left) * _CHARGING_AMPS / volts)
         found = f"at most {scaled(max(farads), 'F', 3)} on a column, with the meter's cable"
         return found, {"most_column_farads": max(farads)}
 

@@ -18,11 +18,12 @@ from ..errors import (
     OverloadError,
     PartFault,
 )
-from ..loadboard.listing import describe_state
+from ..loadboard.listing import describe_state, scaled
 from ..results.judge import UNRESOLVED, End, judge, judge_check
 from ..results.measurement import FAILING, Measurement, Verdict
 from ..results.rows import trace_to_line
 from ..results.typicals import flagged
+from ..station.qualification import Qualification
 from ..uncertainty import Beyond, Reading, nominal
 from .events import CaseEnded
 from .pacing import SLOWEST, is_resolved
@@ -34,6 +35,18 @@ _LOUD_HUM = 0.6e-3
 
 class Untested(FormationError):
     """The table has an entry that no test measures."""
+
+
+def _beyond_defaults(found: Qualification) -> list[str]:
+    poor = Qualification()
+    faults = {
+        f"{scaled(found.ground_ohms, 'Ω', 2)} of ground": found.ground_ohms > poor.ground_ohms,
+        f"leakage of {scaled(found.column_ohms, 'Ω', 2)}": found.column_ohms < poor.column_ohms,
+        f"{scaled(found.most_column_farads, 'F', 2)} on a column": (
+            found.most_column_farads > poor.most_column_farads
+        ),
+    }
+    return [fault for fault, is_worse in faults.items() if is_worse]
 
 
 class Case:
@@ -167,7 +180,9 @@ class Case:
         if row.verdict != "error" or UNRESOLVED not in row.note:
             return row
         paths = self.bench.dut.bench.paths
-        causes = [f"it allows for {paths.hum_volts * 1e3:.2g} mV of hum"] * (paths.hum_volts > _LOUD_HUM)
+        faults = [f"{paths.hum_volts * 1e3:.2g} mV of hum"] * (paths.hum_volts > _LOUD_HUM)
+        faults += _beyond_defaults(paths.qualification)
+        causes = [f"it allows for {', '.join(faults)}"] * bool(faults)
         causes += ["`formation station qualify` measures its faults"] * (not paths.qualification.measured)
         return replace(row, note="; ".join([row.note, *causes]))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..results.judge import UNRESOLVED
 from ..results.measurement import Measurement
-from ..results.wording import duration_text
+from ..results.wording import describe, duration_text
 from .open_bench import OpenBench
 from .unit import Tests, Unit
 
@@ -61,6 +61,8 @@ def _too_coarse(rows: list[Measurement]) -> str:
     row = max(rows, key=lambda row: (row.uncertainty or 0.0) / (row.tolerance or 1.0))
     if row.uncertainty is None or row.tolerance is None:
         return f"{row.spec}: {row.note}"
+    if row.relation:
+        return f"{row.spec}: {describe(row)}"
     return (
         f"{row.spec}: uncertain by {row.uncertainty:.2g} {row.unit}, against {row.tolerance:.2g} {row.unit}"
     )

@@ -40,6 +40,21 @@ def test_a_part_within_its_datasheet_fails_the_screen_for_its_defect(user_pytest
     assert "bin 8/80" in run.output
 
 
+@pytest.mark.parametrize(
+    ("part", "spec", "true"),
+    [
+        ("ad8450", "share.transition_time", 9),
+        ("ad8452", "limit.threshold", 31.5),
+        ("ad8452", "mode.switching_time", 1320),
+        ("adp3806-12.6", "overvoltage.response", 6.6),
+    ],
+)
+def test_a_screen_reads_true_far_from_the_typical(user_pytest, part, spec, true):
+    options = f"--dut={part}", "--dut-plan=production", f"--dut-spec={spec}", f"--sim-set={spec}={true}"
+    [failed] = [row for row in user_pytest(*options).rows if row["verdict"] == "fail"]
+    assert float(failed["value"]) == pytest.approx(true, abs=float(failed["uncertainty"]))
+
+
 def test_dead_protection_fails_and_every_output_says_whose_limit_it_is(user_pytest):
     run = user_pytest(*CHARGER, "--sim-set=overvoltage.threshold=100")
     assert (run.status, run.about["verdict"]) == (1, "fail")

@@ -143,3 +143,19 @@ def test_a_served_bench_is_qualified_and_left_off(serve, user_formation):
     )
     assert done.status == 0 and "SIMULATED" in done.output and "Saved" in done.output, done.output
     assert served.what_is_on() == set()
+
+
+def test_hum_on_a_column_does_not_hide_its_capacitance(simulated):
+    lab = Lab(mains_hertz=60, mains_farads=1e-12, cable_farads=2e-9)
+    with simulated(PART, lab=lab) as (_, dut):
+        found = qualify(dut.bench)
+    assert found.most_column_farads >= lab.cable_farads + lab.column_farads
+
+
+def test_an_unresolved_value_names_each_fault_that_is_beyond_the_defaults(
+    station, user_formation, user_pytest, tmp_path
+):
+    (tmp_path / "lab.toml").write_text("ground_ohms = 2\n", "utf-8")
+    options = "--dut=adp3810-4.2", "--simulate", "--sim-lab=lab.toml", "--dut-spec=current.minimum"
+    user_formation("station", "qualify", *options)
+    assert "it allows for 3 Ω of ground" in user_pytest(*options).output
