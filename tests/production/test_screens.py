@@ -43,7 +43,7 @@ def test_a_part_within_its_datasheet_fails_the_screen_for_its_defect(user_pytest
 @pytest.mark.parametrize(
     ("part", "spec", "true"),
     [
-        ("ad8450", "share.transition_time", 9),
+        ("ad8450", "share.transition_time", 4.95),
         ("ad8452", "limit.threshold", 31.5),
         ("ad8452", "mode.switching_time", 1320),
         ("adp3806-12.6", "overvoltage.response", 6.6),
