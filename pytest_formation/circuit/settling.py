@@ -19,7 +19,7 @@ _MOST_MOMENTS = 9
 # A net that is held by no less than this floats. Nothing can be read from it, so it is not followed.
 _FLOATING_OHMS = 2e8
 # A lag that grows this much belongs to a loop that is unstable, which the operating point does not show.
-_RUNAWAY = 1e4
+_RUNAWAY, _DIVERGED_VOLTS = 1e4, 1e40
 
 
 class Settling:
@@ -120,8 +120,10 @@ def _path(solver: Solver, charge: Floats, seconds: float, linear: bool) -> Float
         first = done
         for index in range(first, len(lags)):
             lags[index] = lag = inverse.dot(charge * held)
-            if lag.dot(lag) < _SETTLED_VOLTS**2:
+            if (squared := lag.dot(lag)) < _SETTLED_VOLTS**2:
                 break
+            if squared > _DIVERGED_VOLTS**2:
+                return None
             charge = capacitance.dot(lag)
         if not np.abs(lags[-1]).max() < _RUNAWAY * max(np.abs(lags[first]).max(), _SETTLED_VOLTS):
             return None

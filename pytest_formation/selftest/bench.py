@@ -47,19 +47,12 @@ class TrialBench:
     def insert(self, seed: int, settings: Mapping[Key, Level] | None = None) -> None:
         self._simulation.insert(seed, settings)
 
-    def test_unit(
-        self,
-        seed: int,
-        settings: Mapping[Key, Level],
-        faults: Sequence[str] = (),
-        *,
-        never_stops: bool = False,
-    ) -> Ledger:
+    def test_unit(self, seed: int, settings: Mapping[Key, Level], faults: Sequence[str] = ()) -> Ledger:
         """The whole plan on a part that has just been put into the socket."""
         bench = self._bench
         bench.end_unit(in_haste=True)
         self._simulation.insert(seed, settings, parse_faults(bench.request.board, faults))
-        self._tests.run(unit := Unit(bench, self._tests.due, never_stops=never_stops))
+        self._tests.run(unit := Unit(bench, self._tests.due))
         unit.ledger.bench_faults += bench.end_unit()
         return unit.ledger
 

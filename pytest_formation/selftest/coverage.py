@@ -72,7 +72,7 @@ def try_together(bench: TrialBench, faults: Sequence[Fault], seed: int) -> Itera
         yield from (try_alone(bench, fault, seed) for fault in faults)
         return
     try:
-        ledger = bench.test_unit(seed, _settings(faults), never_stops=True)
+        ledger = bench.test_unit(seed, _settings(faults))
     except InputError:
         ledger = None
     if ledger and ledger.verdict() == "pass":
