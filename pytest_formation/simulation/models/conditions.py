@@ -57,7 +57,9 @@ def table_conditions(part: Part) -> Iterator[Condition]:
     used = {case.conditions.get("supply") for case in cases if case.temperature == ROOM_CELSIUS}
     sets: _Points = {name: volts for name, volts in part.supply_sets.items() if name in used}
     if len(sets) > 1:
-        yield Condition("supply", ("*",), {name: partial(_is_nearest, sets, name) for name in sets})
+        # A supply's own range is no value at one of the sets.
+        specs = tuple(entry.spec for entry in part.entries if not entry.spec.startswith("supply.range"))
+        yield Condition("supply", specs, {name: partial(_is_nearest, sets, name) for name in sets})
     swept: dict[tuple[str, str], dict[float | str, float]] = {}
     for entry in entries:
         for pin in sorted(entry.sweeps.keys() & part.pins.keys()):

@@ -9,6 +9,8 @@ from pytest_formation.simulation.models.front_end.loops import LEAST_WIND
 from pytest_formation.simulation.models.specimen import Specimen
 from pytest_formation.simulation.models.table_amplifier import TableAmplifier
 
+_ROOM_BELOW_BUS = 2.0
+
 
 def add_buffers(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rails) -> None:
     table = TableAmplifier(circuit, specimen, celsius, "buffer", rails)
@@ -45,9 +47,9 @@ def add_sharing(circuit: Circuit, specimen: Specimen, celsius: float, rails: Rai
     moved = table.condition("transition_time", "moved", 0.0)
     moved += stage.ohms * (moved / table.condition("transition_time", "load", 2e3) - sink)
     wind_down = max(table.value("transition_time") * stage.slew - moved, LEAST_WIND)
-    # While another channel holds the bus, a slow part winds down further than its output can swing.
-    low = form(stage.low) - circuit.excess("share.held", form("CSH") - stage.low - 1.0) * 10
-    stage = replace(
-        stage, source=table.value("short_circuit.source"), sink=sink, low=low, wind_down=wind_down
-    )
+    stage = replace(stage, source=table.value("short_circuit.source"), sink=sink, wind_down=wind_down)
+    if wind_down > _ROOM_BELOW_BUS:
+        # While another channel holds the bus, a slow part winds down further than its output can swing.
+        held = circuit.clipped("share.held", form("CSH") - stage.low - 1.0, 0, 1)
+        stage = replace(stage, low=form(stage.low) - held * wind_down)
     table.add("share", "ISMEA", "CSH", "CSH", stage)

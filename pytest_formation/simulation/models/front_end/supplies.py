@@ -20,7 +20,9 @@ def add_analog_supplies(circuit: Circuit, specimen: Specimen, celsius: float) ->
         beyond += [low - volts, volts - high]
     coldest, hottest = (specimen.number("temperature.operational", end) for end in ("min", "max"))
     warm_enough = float(coldest <= celsius <= hottest)
-    alive = circuit.clipped("alive", warm_enough - circuit.excess("supply_fault", *beyond) * 100, 0, None)
+    # A powered but dead output keeps a nanoampere, or the solver could not tell its two limits apart.
+    least = form("analog_on") * 2e-8
+    alive = circuit.clipped("alive", warm_enough - circuit.excess("supply_fault", *beyond) * 100, least, None)
     rails = Rails("AVEE", "AVCC", alive)
 
     positive, negative = specimen["supply.current.avcc"], specimen["supply.current.avee"]
